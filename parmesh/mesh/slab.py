@@ -76,6 +76,9 @@ class Header:
     axes: tuple[tuple[str, str], ...] = ()
     # The absolute paths of what was read, which no output may replace.
     inputs: list[str] = field(default_factory=list)
+    # What the file holds and the mesh does not, such as "the section $Periodic". Reading says
+    # nothing of it; whatever writes the mesh names it in an alarm.
+    not_carried: list[str] = field(default_factory=list)
 
 
 @dataclass

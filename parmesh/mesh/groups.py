@@ -7,11 +7,14 @@ Nothing here is collective.
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from parmesh.arrays import Array, sort_with_order, spans
 from parmesh.errors import InputError
+
+_MOST_LISTED = 20
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,10 @@ class Families:
 
 
 class Groups(Mapping[str, Array]):
-    """Ascending local indices by group name, ghosts included; worked out when first asked for."""
+    """Read-only, ascending local indices by group name, ghosts included.
+
+    They are worked out when first asked for.
+    """
 
     def __init__(self, families: Families, family_of: Array) -> None:
         self.families, self._family_of = families, family_of
@@ -61,11 +67,29 @@ class Groups(Mapping[str, Array]):
 
     def __getitem__(self, name: str) -> Array:
         if name not in self._found:
+            if name not in self:
+                raise KeyError(self._unknown(name))
             families = np.array(self.families.of_group[name], np.intp)
             order, starts = self._by_family
             members = order[spans(starts[families], starts[families + 1] - starts[families])]
             self._found[name] = np.sort(members)
+            # An edit would change no family, so no file would get it.
+            self._found[name].flags.writeable = False
         return self._found[name]
+
+    def _unknown(self, name: object) -> str:
+        from difflib import get_close_matches
+
+        names = self.families.names
+        by_capitals = {each.upper(): each for each in names}
+        near = get_close_matches(str(name).upper(), by_capitals, 1)
+        hint = f" (did you mean {by_capitals[near[0]]!r}?)" if near else ""
+        present = ", ".join(names[:_MOST_LISTED]) + ", ..." * (len(names) > _MOST_LISTED)
+        return f"there is no group {name!r}{hint}; the groups: {present or 'none'}"
+
+    def get(self, name: str, default: Any = None) -> Any:
+        """The indices of a group, or `default` if there is no such group."""
+        return self[name] if name in self else default
 
     def __contains__(self, name: object) -> bool:
         return name in self.families.of_group

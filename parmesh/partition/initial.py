@@ -3,6 +3,7 @@
 import numpy as np
 
 from parmesh.arrays import Array, first_of_runs, since_first, sort_with_order
+from parmesh.graph.metis import part_graph
 from parmesh.parallel.exchange import Route, gather
 from parmesh.parallel.ranges import Ranges
 from parmesh.parallel.team import Team
@@ -70,23 +71,12 @@ def _gathered(graph: Graph, ranks: range) -> Graph:
 
 
 def _metis(graph: Graph, parts: int, seed: int) -> Array:
-    import pymetis
-
     starts, neighbours, strengths = graph.rows()
     cells, vertices = graph.weights.T
-    try:
-        found = pymetis.part_graph(
-            parts,
-            pymetis.CSRAdjacency(starts, neighbours.astype(np.int64)),
-            vweights=np.minimum(cells, vertices.sum() // (2 * parts), dtype=np.int64),
-            eweights=strengths.astype(np.int64),
-            recursive=False,
-            options=pymetis.Options(seed=seed + 1, ufactor=round(1000 * (TOLERANCE - 1))),
-        )
-    except RuntimeError as error:
-        # pymetis gives no cause, and with a sound graph METIS can only lack memory.
-        raise MemoryError from error
-    return np.array(found.vertex_part, np.int32)
+    weights = np.minimum(cells, vertices.sum() // (2 * parts), dtype=np.int64)
+    return part_graph(
+        parts, starts, neighbours, weights, strengths, seed=seed + 1, imbalance=TOLERANCE
+    )
 
 
 def _in_order(graph: Graph, parts: int) -> Array:

@@ -1,0 +1,1 @@
+"""Graphs and their partitioning, with no mesh in sight."""

@@ -1,0 +1,125 @@
+"""Sharing the process with the program's own C libraries. Nothing here is collective."""
+
+import ctypes
+import mmap
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+# Tags of an ELF file's dynamic section: its names, its symbols, and each table of relocations
+# with the tag of that table's size.
+_NAMES, _SYMBOLS, _RELOCATIONS = 5, 6, {7: 8, 23: 2}
+_RELOCATION = np.dtype([("place", "<u8"), ("kind", "<u4"), ("symbol", "<u4"), ("addend", "<i8")])
+_SYMBOL_BYTES = 24
+# What `dladdr1` takes to return the dynamic linker's record of a library.
+_LINK_MAP = 2
+
+# All that is loaded globally, the C library included.
+process = ctypes.CDLL(None)
+
+
+def import_apart(module: str, symbol: str) -> ModuleType:
+    """Import a module whose C library defines `symbol`, even if another build of it is loaded.
+
+    The dynamic linker would bind the module's calls to a build that the program loaded globally,
+    whose integers or structures may differ. The usual binding is kept where there is no such
+    build, since the other passes by what the user preloads, such as an allocator.
+    """
+    if module in sys.modules or not hasattr(process, symbol):
+        return import_module(module)
+    flags = sys.getdlopenflags()
+    sys.setdlopenflags(flags | getattr(os, "RTLD_DEEPBIND", 0))
+    try:
+        return import_module(module)
+    finally:
+        sys.setdlopenflags(flags)
+
+
+def address_of(function: Any) -> int:
+    """Where the code of a `ctypes` function starts."""
+    return ctypes.cast(function, ctypes.c_void_p).value or 0
+
+
+def _word(address: int) -> ctypes.c_uint64:
+    return ctypes.c_uint64.from_address(address)
+
+
+def _call_table(function: Any) -> Iterator[tuple[str, int]]:
+    """The symbols that a function's library looks up, each with the place of its address."""
+    details, record = (ctypes.c_void_p * 4)(), ctypes.c_void_p()
+    process.dladdr1(function, details, ctypes.byref(record), _LINK_MAP)
+    if not record.value:
+        return
+    base, entry = _word(record.value).value, _word(record.value + 16).value
+    section = {}
+    while tag := _word(entry).value:
+        section[tag] = _word(entry + 8).value
+        entry += 16
+
+    def start(tag: int) -> int:
+        # On some processors the linker leaves these as offsets from the library's base.
+        return section[tag] + base * (section[tag] < base)
+
+    for tag in _RELOCATIONS.keys() & section.keys():
+        rows = np.frombuffer(ctypes.string_at(start(tag), section[_RELOCATIONS[tag]]), _RELOCATION)
+        for place, _, symbol, _ in rows[rows["symbol"] > 0].tolist():
+            name = ctypes.c_uint32.from_address(start(_SYMBOLS) + _SYMBOL_BYTES * symbol).value
+            yield os.fsdecode(ctypes.string_at(start(_NAMES) + name)), base + place
+
+
+def _is_writable(address: int) -> bool:
+    with open("/proc/self/maps", errors="replace") as maps:
+        for line in maps:
+            span, rights = line.split()[:2]
+            low, high = (int(end, 16) for end in span.split("-"))
+            if low <= address < high:
+                return "w" in rights
+    return False
+
+
+class Redirection:
+    """Sends one library's calls of some functions to others, for the length of a block.
+
+    No other library's calls change. It acts with the GNU C library on 64-bit little-endian
+    processors; anywhere else it does nothing.
+    """
+
+    def __init__(self, function: Any, targets: Mapping[str, Any]) -> None:
+        """`function` is any one of the library's; `targets` has a `ctypes` function by name."""
+        able = (
+            hasattr(process, "dladdr1")
+            and (sys.byteorder, ctypes.sizeof(ctypes.c_void_p)) == ("little", 8)
+            and os.path.exists("/proc/self/maps")
+        )
+        self._places = [
+            (place, _is_writable(place), address_of(targets[name]))
+            for name, place in (_call_table(function) if able else ())
+            if name in targets
+        ]
+
+    @contextmanager
+    def applied(self) -> Iterator[None]:
+        """Redirect the calls during the block."""
+        before = [_word(place).value for place, _, _ in self._places]
+        try:
+            for place, writable, target in self._places:
+                _overwrite(place, writable, target)
+            yield
+        finally:
+            for (place, writable, _), original in zip(self._places, before, strict=True):
+                _overwrite(place, writable, original)
+
+
+def _overwrite(place: int, writable: bool, value: int) -> None:
+    page = ctypes.c_void_p(place - place % mmap.PAGESIZE), ctypes.c_size_t(mmap.PAGESIZE)
+    if writable:
+        _word(place).value = value
+    elif process.mprotect(*page, mmap.PROT_READ | mmap.PROT_WRITE) == 0:
+        _word(place).value = value
+        process.mprotect(*page, mmap.PROT_READ)

@@ -45,6 +45,11 @@ class CellType:
         theirs = [sorted(support) for support in (*self.supports[: self.corners], *higher)]
         return [theirs.index(sorted(corners[i] for i in support)) for support in self.supports]
 
+    def reversed_columns(self) -> list[int]:
+        """The order of a line's or a face's nodes that makes it run the other way."""
+        corners = (1, 0) if self.dimension == 1 else (0, *range(self.corners - 1, 0, -1))
+        return self.columns_in(self.supports[self.corners :], corners)
+
 
 # shape: dimension, corners, node counts, edges, faces, supports of the nodes after the edges'
 _SHAPES = {

@@ -225,7 +225,8 @@ def _write_mesh(mesh: Mesh, path: str, version: str, append: bool) -> list[str]:
             f"{path}: holds fields or a mesh already, and Gmsh cannot read a mesh that follows "
             "them; write the mesh to another file"
         )
-    return write_slab(mesh.team, cut_slab(mesh.team, to_slab(mesh), version), path, "2.2")
+    slab = cut_slab(mesh.team, to_slab(mesh), version)
+    return write_slab(mesh.team, slab, path, "2.2", for_viewing=True)
 
 
 def _write_vtkhdf(team: Team, path: str, items: list[Printable], selection: Selection) -> list[str]:

@@ -91,8 +91,8 @@ def test_points_of_old_levels(read):
 
 @every_form
 def test_objects_and_their_names(read, form):
-    """Composites nest and may come first; a cell is one whatever the order of its nodes."""
-    objects = [[2, 5], [3, 4], TRIANGLE, (2, [[1, 2], [2, 3]]), (4, [[2, 3, 4], [3, 2, 1]]), []]
+    """Composites nest and may come first; a face is one cell wherever its nodes start."""
+    objects = [[2, 5], [3, 4], TRIANGLE, (2, [[1, 2], [2, 3]]), (4, [[2, 3, 4], [2, 3, 1]]), []]
     names = [("ALL", 1), ("INNER", 2), ("ONE", 3), ("ALIAS", 3), ("TWO", 5), ("NO CELL", 6)]
     save = Save(*form).meshes([*objects, (1, [[4]]), [8, 3]], [*names, ("LOOP", 8)])
     mesh = read(ended(save, [("P", 2), ("Q", 2), ("ONE", 4)]))
@@ -103,6 +103,38 @@ def test_objects_and_their_names(read, form):
         "NO CELL": [], "LOOP": [3],
     }  # fmt: skip
     assert groups_of(mesh.nodes) == {"P": [1], "Q": [1], "ONE": [3]}
+
+
+@pytest.mark.mpi
+@pytest.mark.filterwarnings("ignore::parmesh.MeshAlarm")
+@pytest.mark.parametrize(
+    ("code", "forward", "backward", "rows"),
+    [
+        (2, [1, 2], [2, 1], [(0, 1), (1, 0)]),
+        (3, [1, 3, 2], [2, 3, 1], [(0, 1, 2), (1, 0, 2)]),
+        (4, [1, 2, 3], [3, 2, 1], [(0, 1, 2), (2, 1, 0)]),
+        (8, [1, 2, 3, 4], [2, 1, 4, 3], [(0, 1, 2, 3), (1, 0, 3, 2)]),
+    ],
+)
+def test_each_named_object_keeps_its_direction(code, forward, backward, rows, shared_tmp, on_root):
+    def found(names):
+        objects = [(code, [forward]), (code, [backward]), (code, [forward]), (code, [backward])]
+        on_root((shared_tmp / "a").write_bytes, ended(Save(16, False).meshes(objects, names)))
+        mesh = parmesh.read(shared_tmp / "a")
+        return [row for _, row in model_of(mesh).cells()], groups_of(mesh.cells)
+
+    assert found([("AB", 1), ("BA", 2), ("C", 4)]) == (rows, {"AB": [0], "BA": [1], "C": [1]})
+    assert found([("BA", 4)]) == (rows[1:], {"BA": [0]})
+    assert found([("AB", 3)]) == (rows[:1], {"AB": [0]})
+    assert found([]) == (rows[:1], {})
+
+
+@every_form
+def test_other_piles_are_noted(read, form):
+    assert read(ended(Save(*form).meshes([TRIANGLE], []))).header.not_carried == []
+    save = Save(*form).meshes([TRIANGLE], []).pile(2, 1, [("DEPL", 1)]).integers([1, 2, 3])
+    mesh = read(ended(save.pile(25, 1, []).integers([0]).pile(29, 1, [("X", 1)]).integers([0])))
+    assert mesh.header.not_carried == ["the fields at nodes of pile 2", "the objects of pile 29"]
 
 
 @every_form

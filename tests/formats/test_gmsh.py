@@ -216,7 +216,7 @@ QUAD = msh2("1 3 0 10 30 20 7")
         (MSH41, "1 3 1 3", "1 4 1 4", "line 16: 4 nodes are declared, but the blocks hold 3"),
         (MSH41, "1 3 1 3", "1 3000000000000 1 3", "line 9: 3000000000000 nodes are declared"),
         (MSH41, "2 1 2 1", "2 1 2 2", "line 20: a block declares 2 elements, but 1 are left"),
-        (MSH41, "2 1 2 1", "2 1 21 1", "line 20: element type 21, a triangle of order 3 or more"),
+        (MSH41, "2 1 2 1", "2 1 34 1", "line 20: element type 34, a polygon"),
         (MSH41, "1 1 2 3", "1 1 2 4", "line 21: TRIA3 cell 1 uses node 4, which is not defined"),
     ],
     ids=lambda value: "" if value.startswith("$MeshFormat") else value,
@@ -246,3 +246,50 @@ def test_a_fault_is_raised_on_every_rank(shared_tmp, on_root):
     on_root((shared_tmp / "a.msh").write_text, QUAD.replace("1 3 0", "1 999 0"))
     with pytest.raises(parmesh.InputError, match="line 13: unknown element type 999"):
         parmesh.read(shared_tmp / "a.msh")
+
+
+def test_numbers_of_groups_may_be_zero_or_negative(read):
+    elements = "1 1 2 0 1 10 30", "2 1 2 1 2 30 20", "3 1 2 -1 3 20 7", "4 1 2 -2 4 7 10"
+    names = '1 0 "ZERO"', '1 1 "PLUS"', '1 -1 "MINUS"', '1 2 "TWO"'
+    mesh = read(msh2(*elements, names=names))
+    assert groups(mesh) == {"ZERO": [0], "PLUS": [1], "MINUS": [2], "TWO": [3]}
+
+
+@pytest.mark.parametrize("number", [0, -4])
+def test_a_named_number_below_one_in_msh4(read, number):
+    text = MSH41.replace("1 1 0 0 0\n", f"1 1 0 1 {number} 0\n")
+    mesh = read(
+        text.replace("$Entities", section("PhysicalNames", [f'2 {number} "A"']) + "$Entities")
+    )
+    assert groups(mesh) == {"A": [0]} and mesh.cells.blocks["TRIA3"].tolist() == [[0, 1, 2]]
+
+
+def test_node_sets(read):
+    sets = section("NSets", ["x0\n2\n10\n7", "none\n0", "top 2 20 7"])
+    nodes = read(msh2("1 3 0 10 30 20 7") + sets).nodes
+    found = {name: nodes.numbers[members].tolist() for name, members in nodes.groups.items()}
+    assert found == {"x0": [10, 7], "none": [], "top": [20, 7]}
+
+
+def test_sections_that_hold_something_are_noted(read):
+    more = section("Periodic", []) + "$Comments\n\n$EndComments\n$NSets\n$EndNSets\n"
+    assert read(MSH41 + more).header.not_carried == []
+    more = section("Periodic", ["1 2 4\n0"]) + section("Unheard", ["of"]) * 2
+    assert read(MSH41 + more).header.not_carried == [
+        "the section $Periodic",
+        "the section $Unheard",
+    ]
+
+
+@pytest.mark.mpi
+def test_a_mesh_that_is_written_again_is_one_mesh(shared_tmp, on_root):
+    elements = "1 2 2 1 1 10 30 20", "2 2 2 2 1 10 30 20", "3 2 2 1 1 10 20 7"
+    text, path = msh2(*elements, names=['2 1 "A"', '2 2 "B"']), shared_tmp / "a.msh"
+    on_root(path.write_text, text * 2 + text.replace("10 0 0 0", "10 -0.0 0 0"))
+    mesh = parmesh.read(path)
+    assert (mesh.nodes.numbers.tolist(), mesh.cells.numbers.tolist()) == ([10, 30, 20, 7], [1, 3])
+    assert groups(mesh) == {"A": [0, 1], "B": [0]}
+    for old, new, what in [("7 0 1 0", "7 0 2 0", "node 7"), ("10 20 7", "30 20 7", "cell 3")]:
+        on_root(path.write_text, text + text.replace(old, new))
+        with pytest.raises(parmesh.InputError, match=f"{what} is defined twice"):
+            parmesh.read(path)

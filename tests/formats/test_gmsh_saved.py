@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import parmesh
+from parmesh.formats.gmsh.tables import NODE_COUNTS, TYPES
 from parmesh.mesh.cell_types import CELL_TYPES
 from support.gmsh_models import (
     held_by,
@@ -204,7 +205,9 @@ def test_a_group_given_with_a_minus_sign(gmsh, tmp_path):
     count = len(gmsh.model.mesh.getElementsByType(2)[0])
     with pytest.warns(parmesh.MeshAlarm, match="in another order"):
         old = parmesh.read(saved(tmp_path, 2.2))
-    for mesh in (old, parmesh.read(saved(tmp_path, 4.1))):
+    with pytest.warns(parmesh.MeshAlarm, match="with a minus sign and in another without"):
+        new = parmesh.read(saved(tmp_path, 4.1))
+    for mesh in (old, new):
         assert mesh.cells.totals == {"TRIA3": count}
         assert len(mesh.cells.groups["UP"]) == len(mesh.cells.groups["DOWN"]) == count
 
@@ -216,15 +219,80 @@ def test_save_all_in_msh2_loses_the_groups(gmsh, tmp_path):
     assert without_groups(unordered(found)) == without_groups(unordered(held_by_gmsh(True)))
 
 
-@pytest.mark.parametrize(
-    ("options", "version", "cause"),
-    [
-        ({"complete": True}, 4.1, "the 14-node pyramid.*SecondOrderIncomplete"),
-        ({"order": 3, "pyramids": False}, 2.2, "of order 3 or more.*ElementOrder"),
-        ({}, 3, "line 2: MSH version 3 is not supported"),
-    ],
-)
-def test_refused_by_name(gmsh, tmp_path, options, version, cause):
-    mesh_mixed(**options)
-    with pytest.raises(parmesh.InputError, match=cause):
-        parmesh.read(saved(tmp_path, version))
+def test_version_3_is_refused(gmsh, tmp_path):
+    mesh_mixed()
+    with pytest.raises(parmesh.InputError, match="line 2: MSH version 3 is not supported"):
+        parmesh.read(saved(tmp_path, 3))
+
+
+@pytest.mark.parametrize(("order", "complete"), [(1, False), (2, False), (2, True)])
+def test_a_minus_sign_turns_cells_alike_in_all_versions(gmsh, tmp_path, order, complete):
+    mesh_mixed(order, complete, pyramids=False)
+    gmsh.model.removePhysicalGroups()
+    for dimension in (1, 2):
+        tags = [tag * (-1) ** tag for _, tag in gmsh.model.getEntities(dimension)]
+        gmsh.model.addPhysicalGroup(dimension, tags, name=f"D{dimension}")
+    assert held(saved(tmp_path, 4.1)) == held(saved(tmp_path, 2.2))
+
+
+def by_corners(cells):
+    """What `held_by` or `held_by_gmsh` gives, with shapes for types and corners for nodes."""
+    corners = {cell.shape: cell.corners for cell in CELL_TYPES.values()}
+    shaped = ((kind.rstrip("0123456789"), *rest) for kind, *rest in cells)
+    return Counter((shape, places[: corners[shape]], groups) for shape, places, groups in shaped)
+
+
+@pytest.mark.parametrize(("order", "complete"), [(2, True), (3, True), (3, False), (4, True)])
+def test_cells_with_more_nodes_than_any_type(gmsh, tmp_path, order, complete):
+    mesh_mixed(1)
+    wanted = by_corners(held_by_gmsh())
+    gmsh.option.setNumber("Mesh.SecondOrderIncomplete", not complete)
+    gmsh.model.mesh.setOrder(order)
+    for form in [(2.2, 0), (2.2, 1), (4.1, 0), (4.1, 1)]:
+        with pytest.warns(parmesh.MeshAlarm, match="corners alone" if order > 2 else "PYRAM13"):
+            mesh = parmesh.read(saved(tmp_path, *form), check=False)
+        assert by_corners(held_by(model_of(mesh))) == wanted
+        assert_nodes_in_place(mesh)
+
+
+def test_node_counts_are_gmshs(gmsh):
+    for number, count in NODE_COUNTS.items():
+        cell = TYPES[number]
+        if cell.shape != "PENTA":
+            _, dimension, _, nodes, _, corners = gmsh.model.mesh.getElementProperties(number)
+            assert (dimension, nodes, corners) == (cell.dimension, count, cell.corners)
+    # Gmsh does not describe its prisms of high order, but their counts follow from their order.
+    for order in range(3, 10):
+        whole = gmsh.model.mesh.getElementType("Prism", order)
+        assert NODE_COUNTS[whole] == (order + 1) ** 2 * (order + 2) // 2
+        assert NODE_COUNTS[gmsh.model.mesh.getElementType("Prism", order, True)] == 9 * order - 3
+
+
+@pytest.mark.parametrize(("version", "binary"), [(2.2, 0), (2.2, 1), (4.1, 0), (4.1, 1)])
+def test_appended_views(gmsh, tmp_path, version, binary):
+    mesh_mixed()
+    plain = parmesh.read(saved(tmp_path, version, binary))
+    assert plain.header.not_carried == []
+    gmsh.option.setNumber("Mesh.MshFileVersion", version)
+    gmsh.option.setNumber("Mesh.Binary", binary)
+    tags, path = gmsh.model.mesh.getNodes()[0], tmp_path / "views.msh"
+    for at in range(3):
+        view = gmsh.view.add(f"V{at}")
+        gmsh.view.addHomogeneousModelData(view, 0, "", "NodeData", tags, tags + 0.5)
+        gmsh.view.write(view, str(path), append=at > 0)
+    assert path.read_bytes().count(b"$Elements") == 3
+    mesh = parmesh.read(path)
+    assert held_by(model_of(mesh)) == held_by(model_of(plain))
+    assert "the results of the section $NodeData" in mesh.header.not_carried
+
+
+@pytest.mark.parametrize("part", [1, 2])
+def test_one_file_of_a_split_msh2_set(gmsh, tmp_path, part):
+    mesh_mixed(1)
+    gmsh.model.mesh.partition(2)
+    assert parmesh.read(saved(tmp_path, 2.2)).header.not_carried == [
+        "the partition of the MSH file"
+    ]
+    save(tmp_path / "piece.msh", MshFileVersion=2.2, PartitionSplitMeshFiles=1)
+    with pytest.warns(parmesh.MeshAlarm, match=f"only those of partition {part};"):
+        parmesh.read((tmp_path / f"piece_{part}.msh").rename(tmp_path / "renamed.msh"))

@@ -40,11 +40,11 @@ def write(tmp_path, version):
 
 
 @needs_gmsh
-def test_gmsh_holds_the_same_cells_groups_and_numbers(write, tmp_path):
+def test_gmsh_holds_the_same_cells_groups_and_numbers(write, tmp_path, version):
     model = msh_types()
     numbers = 7 * np.arange(len(model.coords), 0, -1), 5 * np.arange(38, 0, -1)
     path, alarms = write(model, numbers=numbers, title="A title")
-    assert alarms == []
+    assert ["code_aster refuses" in alarm for alarm in alarms] == [True] * (version == "2.2")
     with session() as gmsh:
         gmsh.logger.start()
         gmsh.open(str(path))
@@ -67,6 +67,13 @@ def test_gmsh_holds_the_same_cells_groups_and_numbers(write, tmp_path):
         again = parmesh.read(save(tmp_path / "again.msh", MshFileVersion=4.1, SaveAll=1))
     assert held_by(model_of(again)) == held_by(model)
     assert again.header.title == "A title"
+
+
+def test_meshio_opens_cells_that_are_in_no_group(write):
+    meshio = pytest.importorskip("meshio")
+    path, alarms = write(pair(FIRST=[0]))
+    assert np.concatenate(meshio.read(path, "gmsh").cell_data["gmsh:physical"]).tolist() == [1, 0]
+    assert alarms == [] and list(parmesh.read(path).cells.groups) == ["FIRST"]
 
 
 @needs_gmsh

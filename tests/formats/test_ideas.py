@@ -236,9 +236,13 @@ def test_gmshs_export(read, tmp_path, order, complete):
         gmsh_models.mesh_mixed(order, complete, pyramids=False)
         content = gmsh_models.save(tmp_path / "a.unv", SaveGroupsOfNodes=1).read_bytes()
         if order == 3:
-            read.refuses(content, r"line \d+: element \d+ has descriptor 9[14] and (9|12) nodes")
-            return
+            gmsh_models.gmsh.model.mesh.setOrder(1)
         held = gmsh_models.held_by_gmsh()
+    if order == 3:
+        model = model_of(read(content, ["corners alone", "group CORNER"]))
+        solids = {key for key in held if CELL_TYPES[key[0]].dimension > 1}
+        assert {key for key in gmsh_models.held_by(model) if key[0] != "SEG4"} == solids
+        return
     model = model_of(read(content, ["group CORNER holds cell 1, which is not defined"]))
     del held[next(key for key in held if key[0] == "POI1")]
     assert gmsh_models.unordered(gmsh_models.held_by(model)) == gmsh_models.unordered(held)
@@ -257,6 +261,67 @@ def test_files_as_people_save_them(read, way, datasets):
     assert_same(model_of(read(RESAVED[way](text))), model)
 
 
+def test_elements_that_are_no_cells_are_left_out(read):
+    rigid, tetra = element(2412, 7, 122, [1, 2, 3] * 3), element(2412, 8, 111, [1, 2, 3, 4])
+    text = with_elements(rigid, tetra) + dataset(752, group(752, 1, "ALL", cells=[7, 8]))
+    mesh = read(text, ["left out .1 of descriptor 122", "ALL holds cell 7.*no cells"])
+    assert (mesh.cells.totals, groups_of(mesh.cells)) == ({"TETRA4": 1}, {"ALL": [8]})
+
+
+def test_a_cubic_element_is_read_by_its_corners(read):
+    text = with_elements(element(2412, 7, 93, [1, 4, 4, 2, 4, 4, 3, 4, 4]))
+    mesh = read(text, ["corners alone .1 of descriptor 93"])
+    assert mesh.cells.blocks["TRIA3"].tolist() == [[0, 1, 2]]
+
+
+def test_a_group_that_its_dataset_cuts_short(read):
+    mesh = read(grouped(30, 7, 1, 7, 3), ["line 19: 30 members of group A .* ends after 2"])
+    assert groups_of(mesh.nodes) == {"A": [1, 3]}
+
+
+def units(per_metre):
+    return dataset(164, f"         9Some units           2\n{per_metre} 1.0D+00 1.0D+00\n273.15\n")
+
+
+@pytest.mark.parametrize(("factor", "unit"), [("1.0D+03", "mm"), ("3.93700787401575D+01", "in")])
+def test_the_unit_of_length_reaches_med_or_an_alarm(read, tmp_path, factor, unit):
+    mesh = read(units(factor) + NODES + TETRA)
+    assert mesh.nodes.coords.max() == 1 and mesh.header.not_carried == []
+    parmesh.write(tmp_path / "a.med", mesh)
+    assert [each for _, each in parmesh.read(tmp_path / "a.med").header.axes] == [unit] * 3
+    for name in ("a.msh", "a.mail", "a.vtkhdf"):
+        with pytest.warns(parmesh.MeshAlarm, match=f"unit.*{unit}"):
+            parmesh.write(tmp_path / name, mesh)
+
+
+@pytest.mark.parametrize(
+    ("more", "noted", "alarms"),
+    [
+        (units("1.0") + dataset(2414, "") + dataset(2400, "1 7\nFem\n"), [], []),
+        (units("7.0"), ["the unit of length of dataset 164 (7 to the metre)"], []),
+        (
+            dataset(2414, "1\n") + dataset(55, "1\n") * 2,
+            ["the results of dataset 55", "the results of dataset 2414"],
+            [],
+        ),
+        (dataset(9999, "1\n") + dataset(735, "3 1 7 1\n1\n"), ["the datasets 735, 9999"], ["735"]),
+        (
+            dataset(752, numbers(1, *[0] * 6, 1) + "A\n" + numbers(5, 1)),
+            ["the members of groups that are neither nodes nor elements"],
+            [],
+        ),
+    ],
+)
+def test_what_is_not_carried_is_noted(read, more, noted, alarms):
+    assert read(NODES + TETRA + more, alarms).header.not_carried == noted
+
+
+def test_nodes_in_a_system_that_is_not_defined(read):
+    nodes = "".join(node(2411, at, point, system=at) for at, point in enumerate(POINTS, 1))
+    mesh = read(dataset(2411, nodes) + TETRA, [r"does not define \(2, 3, 4\)"])
+    assert mesh.nodes.coords.tolist() == [list(point) for point in POINTS]
+
+
 def grouped(count, *members, number=752):
     head = numbers(1, *[0] * 6, count) + "A\n"
     return NODES + TETRA + dataset(number, head + numbers(*members))
@@ -267,8 +332,7 @@ FAULTS = [
     (NODES + NODES, "line 14: node 1 is defined twice, first at line 3"),
     (NODES + TETRA + TETRA, "line 19: cell 1 is defined twice, first at line 14"),
     (with_elements(element(2412, 7, 999, [1])), "line 14: element 7 has descriptor 999.*unknown"),
-    (with_elements(element(2412, 7, 93, [1] * 9)), "line 14: element 7 .* a cubic element"),
-    (with_elements(element(2412, 7, 122, [1] * 3)), "line 14: element 7 .* a rigid element"),
+    (with_elements(element(2412, 7, 93, [1] * 8)), "line 14: element 7 .* stands for 9 nodes"),
     (with_elements(element(2412, 7, 111, [1] * 3)), "line 14: element 7 .* stands for TETRA4"),
     (with_elements(numbers(7, 111, 1, 1, 7, 10**9)), "line 14: element 7 .* 1000000000 nodes"),
     (with_elements(numbers(7, 91, 1, 1, 7, 3), numbers(1, 2, 3, 4)), "line 14: .* declares 3"),
@@ -280,7 +344,6 @@ FAULTS = [
     (dataset(2411, numbers(1, 1, 1, 11) + "1. NaN 0.\n"), "line 3: node 1 .* not finite"),
     (grouped(1, 7, 9), "line 21: the group A holds node 9, which is not defined"),
     (grouped(1, 8, 9), "line 21: the group A holds cell 9, which is not defined"),
-    (grouped(2, 7, 1), "line 21: 2 members of group A are declared, but there are 1"),
     (grouped(1, 7, 1, 7, 2), "line 21: the members of group A do not end after the 1 that"),
     (grouped(4, *[7, 1] * 5), "line 22: a group of dataset 752 cannot start with"),
     (grouped(10**9, 7, 1), "line 20: 1000000000 members .* the file is too small"),

@@ -86,6 +86,7 @@ def held_by_gmsh(everything=False):
         groups = frozenset(
             model.getPhysicalName(entity[0], tag) or f"GM{tag}"
             for tag in model.getPhysicalGroupsForEntity(*entity).tolist()
+            if tag
         )
         for number, _, nodes in zip(*model.mesh.getElements(*entity), strict=True):
             name, _, _, count, *_ = model.mesh.getElementProperties(number)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from itertools import chain, dropwhile
 
+from parmesh.errors import suggestion
 from parmesh.formats.aster.records import (
     DIMENSIONS,
     KEYWORDS,
@@ -11,11 +12,11 @@ from parmesh.formats.aster.records import (
     read_records,
     values_per_record,
 )
-from parmesh.formats.aster.subfiles import Subfile, plain
+from parmesh.formats.aster.subfiles import Subfile, first_word, uncommented
 from parmesh.formats.request import Request
 from parmesh.formats.text.assemble import assemble
 from parmesh.formats.text.numbers import Tokens, real
-from parmesh.formats.text.pieces import About, Alarm, GroupName, Members, Piece
+from parmesh.formats.text.pieces import About, Alarm, GroupName, Members, NotCarried, Piece
 from parmesh.formats.text.stream import Block, Stream, decode, open_stream, shown
 from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.slab import Slab
@@ -65,11 +66,11 @@ class _Parser:
     def _note(self, line: int, oddity: str) -> None:
         self.oddities.setdefault(oddity, []).append(line)
 
-    def _next_words(self) -> list[bytes] | None:
+    def _next_words(self) -> tuple[bytes, bytes] | None:
         """The first word and the rest of the next line that has any."""
-        while (line := self.stream.line()) is not None:
-            if words := plain(line).strip(b"\0").split(maxsplit=1):
-                return [*words, b""][:2]
+        while (line := self.stream.filled_line()) is not None:
+            if words := first_word(line):
+                return words
         return None
 
     def pieces(self) -> Iterator[Piece]:
@@ -109,8 +110,8 @@ class _Parser:
             self._title(subfile, rest)
         elif keyword in _PASSED_OVER:
             self._note(subfile.line, f"the subfile {keyword} is not read")
-            for _ in subfile.body():
-                pass
+            if sum(bool(block.data.strip()) for block in subfile.body()):
+                yield NotCarried(f"the subfile {keyword}")
         elif keyword in KEYWORDS:
             subfile.read_header(rest)
             if subfile.passed_over:
@@ -118,7 +119,7 @@ class _Parser:
             yield from self._group(subfile) if keyword in SIDES else self._records(subfile)
         else:
             raise self.stream.fault(
-                f"{shown(word)} is an unknown keyword or cell type",
+                f"{shown(word)} is an unknown keyword or cell type{suggestion(keyword, KEYWORDS)}",
                 f"a subfile starts with TITRE, {', '.join([*DIMENSIONS, *SIDES])} or one of "
                 + ", ".join(CELL_TYPES),
             )
@@ -130,7 +131,7 @@ class _Parser:
             lines, subfile.closed_by = [text.rstrip()[: -len(b"FINSF")]], b"FINSF"
         while not subfile.closed_by:
             text = subfile.next_line().partition(b"%")[0]
-            first, *rest = plain(text).upper().split() or [b""]
+            first, *rest = uncommented(text).upper().split() or [b""]
             if first == b"FINSF" or (first == b"FIN" and not rest):
                 subfile.closed_by = first
                 break

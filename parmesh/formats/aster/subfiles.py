@@ -11,20 +11,25 @@ from parmesh.errors import InputError
 from parmesh.formats.text.numbers import integer
 from parmesh.formats.text.stream import BLOCK_BYTES, Block, Stream, decode, shown
 
+_FINSF = re.compile(rb"(?<!\S)FINSF(?!\S)")
 _COMMENT = re.compile(rb"%[^\n]*")
 # Commas, semicolons, and what pasting leaves: no-break spaces and byte-order marks.
 _SEPARATORS = (b",", b";", b"\x1a", "\u00a0".encode(), "\ufeff".encode())
-# code_aster passes over punctuation. It is kept here when it is part of a name.
-_MARKS = b"():*/&"
-_LONE_MARKS = re.compile(rb"(?<!\S)[%s]++(?!\S)" % _MARKS)
+# code_aster takes these for blanks too.
+_MARKS = b"=():*/&"
+# Among coordinates, `1/2` and `3*0.` are refused, rather than read as two numbers.
+_MARKS_AMONG_REALS = b"=():"
+_LONE_MARKS = re.compile(rb"(?<!\S)[():*/&]++(?!\S)")
+_FIRST_WORD = re.compile(rb"[\s%b]*([^\s%b]+)\s*(.*)" % (_MARKS, _MARKS), re.DOTALL)
 # `KEY=value`; the value may be quoted, or missing.
 _SETTING = re.compile(
-    rb"""(?<!\S)([^\s=]+)\s*=\s*(?:'([^']*)'|"([^"]*)"|([^\s=]++)(?!\s*=))?""",
+    rb"""(?<![^\s(:])([^\s=(:]+)\s*=\s*(?:'([^']*)'|"([^"]*)"|([^\s=]++)(?!\s*=))?""",
 )
+_KNOWN_KEY = re.compile(rb"NOM|NB?OBJ|NBLIG[ET]|NUM(?:IN|AX)|AUTEUR|DATE|[XYZ]M(?:IN|AX)", re.I)
 
 
-def plain(text: bytes) -> bytes:
-    """Lines without their comments, and with blanks for separators."""
+def uncommented(text: bytes) -> bytes:
+    """Lines without their comments, and with blanks for commas and for marks that stand alone."""
     if b"%" in text:
         text = _COMMENT.sub(b"", text)
     if b"\xa0" in text:
@@ -32,9 +37,23 @@ def plain(text: bytes) -> bytes:
     for separator in _SEPARATORS:
         if separator[:1] in text:
             text = text.replace(separator, b" ")
-    if any(mark in text for mark in _MARKS):
+    if any(mark in text for mark in _MARKS[1:]):
         text = _LONE_MARKS.sub(lambda marks: b" " * len(marks[0]), text)
     return text
+
+
+def plain(text: bytes, marks: bytes = _MARKS) -> bytes:
+    """Lines without their comments, and with blanks for all that separates words."""
+    text = uncommented(text)
+    if any(mark in text for mark in marks):
+        text = text.translate(bytes.maketrans(marks, b" " * len(marks)))
+    return text
+
+
+def first_word(line: bytes) -> tuple[bytes, bytes] | None:
+    """A line's first word and what follows it, if it has a word."""
+    match = _FIRST_WORD.match(uncommented(line).strip(b"\0"))
+    return (match[1], match[2]) if match else None
 
 
 def _closing(line: bytes) -> tuple[bytes, bytes] | None:
@@ -42,11 +61,11 @@ def _closing(line: bytes) -> tuple[bytes, bytes] | None:
 
     FIN must stand alone, since it is also a natural name for a node or a group.
     """
-    words = plain(line).split()
-    upper = [word.upper() for word in words]
-    if b"FINSF" in upper:
-        return b" ".join(words[: upper.index(b"FINSF")]), b"FINSF"
-    return (b"", b"FIN") if upper == [b"FIN"] else None
+    text = uncommented(line)
+    upper = plain(text).upper()
+    if found := _FINSF.search(upper):
+        return b" ".join(text[: found.start()].split()), b"FINSF"
+    return (b"", b"FIN") if upper.split() == [b"FIN"] else None
 
 
 def _closing_line(data: bytes) -> tuple[int, int, bytes, bytes] | None:
@@ -89,11 +108,35 @@ class Subfile:
             "copy it again, or if it is whole end it with FINSF and FIN",
         )
 
+    @property
+    def _marks(self) -> bytes:
+        return _MARKS_AMONG_REALS if self.keyword.startswith("COOR") else _MARKS
+
+    def _is_setting(self, pair: re.Match[bytes]) -> bool:
+        """Whether `KEY=value` is a setting, and not two words of data such as `M1=N1`."""
+        if _KNOWN_KEY.fullmatch(pair[1]):
+            return True
+        # Any other key must give a number or a quotation, and must not be a node's name.
+        rest = _SETTING.sub(b"", pair.string).strip()
+        is_name = not pair[1].replace(b"_", b"").isalpha() or (pair[4] or b"")[:1].isalpha()
+        return not (is_name or rest or self.keyword == "COOR_1D")
+
+    def _has_settings(self, text: bytes) -> bool:
+        return b"=" in text and any(map(self._is_setting, _SETTING.finditer(text)))
+
     def _take_settings(self, text: bytes) -> bytes:
         """Note the settings on a line, and give what else it holds."""
-        for key, *values in _SETTING.findall(text):
-            self.settings.setdefault(key.upper(), b"".join(values).strip())
-        return _SETTING.sub(b" ", text)
+
+        def take(pair: re.Match[bytes]) -> bytes:
+            if not self._is_setting(pair):
+                return pair[0]
+            # Marks inside a value are kept, but not brackets around it, or a colon after it.
+            word = (pair[4] or b"").lstrip(b"(").rstrip(b":")
+            value = pair[2] or pair[3] or (word if b"(" in word else word.rstrip(b")"))
+            self.settings.setdefault(pair[1].upper(), value.strip())
+            return b" "
+
+        return plain(_SETTING.sub(take, text), self._marks)
 
     def _header_lines(self) -> int:
         """How many lines the header says that it has, comments included."""
@@ -110,11 +153,11 @@ class Subfile:
         self._header_line(rest)
         while not self.closed_by:
             before = self.stream.offset
-            text = plain(self.next_line())
-            if b"=" in text:
+            text = uncommented(self.next_line())
+            if self._has_settings(text):
                 self._header_line(text, keep=self.stream.line_number >= self._body_line())
             elif not text.strip():
-                continue
+                self.stream.skip_blank_lines()
             elif self.stream.line_number >= self._body_line():
                 self.stream.unread(self.stream.offset - before)
                 return
@@ -149,4 +192,4 @@ class Subfile:
                 start, end, last, self.closed_by = closing
                 self.stream.unread(len(data) - end)
                 data = data[:start] + last + b"\n"
-            yield Block(block.path, plain(data), block.line)
+            yield Block(block.path, plain(data, self._marks), block.line)

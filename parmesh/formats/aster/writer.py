@@ -16,6 +16,7 @@ from parmesh.formats.aster.naming import (
 )
 from parmesh.formats.output import write_stream
 from parmesh.formats.text.printing import joined, lines, words
+from parmesh.formats.units import lost_units
 from parmesh.mesh.groups import Families, Groups
 from parmesh.mesh.slab import Slab
 from parmesh.mesh.whole import to_ranges
@@ -39,7 +40,7 @@ def write_slab(team: Team, slab: Slab, path: str) -> list[str]:
     """Write an ASTER text mesh, and return the alarms. Collective."""
     with team.together(path):
         fitting.require_finite(path, slab.nodes)
-        header, alarms, sides = slab.header, [], []
+        header, alarms, sides = slab.header, lost_units(path, slab.header), []
         title = list(title_lines(header.title))
         if title != [line.strip() for line in header.title.splitlines() if line.strip()]:
             alarms.append(

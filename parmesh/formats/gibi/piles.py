@@ -9,7 +9,15 @@ from parmesh.arrays import Array
 from parmesh.formats.gibi import source as gibi
 from parmesh.formats.gibi.objects import Objects
 from parmesh.formats.gibi.source import SAVE_AGAIN, Pile, Source
-from parmesh.formats.text.pieces import About, Alarm, GroupName, Members, NodeRows, Piece
+from parmesh.formats.text.pieces import (
+    About,
+    Alarm,
+    GroupName,
+    Members,
+    NodeRows,
+    NotCarried,
+    Piece,
+)
 from parmesh.formats.text.stream import decode
 
 # The table in which Salome's tools keep names of more than eight characters.
@@ -18,7 +26,16 @@ _LONG_NAMES = b"MED_MAIL"
 # The piles whose names matter. In others, a name's number need not be an object's.
 _NAMING = (gibi.OLD_POINTS, gibi.MESHES, gibi.TABLES, gibi.POINTS)
 
+# The piles of logicals, reals, integers and words. One without a name is part of another object.
+_VALUES = (24, 25, 26, gibi.WORDS)
+_CONTENTS = {2: "fields at nodes", gibi.TABLES: "tables", 39: "fields on cells"}
+
 Names = list[tuple[bytes, int]]
+
+
+def _not_carried(pile: Pile) -> NotCarried:
+    contents = _CONTENTS.get(pile.number, "objects")
+    return NotCarried(f"the {contents} of pile {pile.number}")
 
 
 class _Uses:
@@ -78,7 +95,13 @@ class Parser:
                 yield Alarm(f"pile {pile.number} is repeated; only the first one is read")
             elif pile.number in readers and pile.number not in seen and pile.objects:
                 seen.add(pile.number)
-                yield from readers[pile.number](pile, self._names(pile)) or ()
+                names = self._names(pile)
+                yield from readers[pile.number](pile, names) or ()
+                others = pile.number in (gibi.TABLES, gibi.WORDS)
+                if others and any(name != _LONG_NAMES for name, _ in names):
+                    yield _not_carried(pile)
+            elif pile.objects and (pile.named or pile.number not in _VALUES):
+                yield _not_carried(pile)
         if gibi.MESHES not in seen:
             cause = "the save ends here, and holds no mesh object (pile 1)"
             raise source.stream.fault(cause, "name a MAILLAGE object in the call to SAUV")
@@ -157,6 +180,7 @@ class Parser:
         """As in Cast3M, the first configuration that is not empty places the nodes."""
         for _ in range(pile.objects):
             if self._rows:
+                yield NotCarried("the later configurations of pile 33")
                 return
             yield from self._coordinates(*self._source.integers(1, "counts of coordinates"))
 

@@ -1,7 +1,8 @@
 """The XDR form of a save file: big-endian lists, each after its length. Not collective.
 
 A list does not say what it is a list of, so a pile can be walked only by one who knows its layout
-at that level. The few piles that hold the mesh are searched for instead, by their heads.
+at that level. The few piles that hold the mesh are searched for instead, by their heads. So are
+the other piles that have named objects, which is all that a user can have asked to save.
 """
 
 import numpy as np
@@ -20,6 +21,7 @@ _SOUGHT = {
 }  # fmt: skip
 _NAME_LENGTHS = range(8, 73)
 _LABEL = 72
+_LAST_PILE = 99
 # Enough to judge the head of a pile, or the last record and the word after it.
 _LOOK_AHEAD = 8 + _LABEL + 4
 
@@ -36,7 +38,7 @@ def _is_pile(data: bytes, packed: bool) -> bool:
     if named:
         width, rest = divmod(length, named)
         return named > 0 and not rest and width in _NAME_LENGTHS and min(data[24:32]) >= 32
-    if objects < 1 or number == source.TABLES:
+    if objects < 1 or number == source.TABLES or number not in _SOUGHT:
         return False
     if packed:
         # The packed length stands twice. Only a list of three or more can be shortened.
@@ -66,8 +68,8 @@ class XdrSource(Source):
         if record != source.FIRST_RECORD:
             raise stream.fault("the file does not start with a record of type 4", SAVE_AGAIN)
         super().__init__(stream, level, error_level, dimension)
-        # Piles come in ascending order.
-        self._sought = list(_SOUGHT)
+        # Those that hold the mesh come in ascending order.
+        self._sought = list(range(1, _LAST_PILE + 1))
 
     def next_pile(self) -> Pile | None:
         stream, what = self.stream, "its piles, before the record of type 5"
@@ -81,7 +83,10 @@ class XdrSource(Source):
                 ahead = data[4 * at : 4 * at + _LOOK_AHEAD]
                 if piles[at] and _is_pile(ahead, self.packed):
                     stream.skip(4 * at + 20, what)
-                    self._sought = [number for number in self._sought if number > numbers[at]]
+                    if numbers[at] in _SOUGHT:
+                        self._sought = [
+                            n for n in self._sought if n > numbers[at] or n not in _SOUGHT
+                        ]
                     return Pile(*words[at + 2 : at + 5].tolist())
                 if ends[at] and _is_end(ahead):
                     stream.skip(4 * at + 8 + _LABEL, what)

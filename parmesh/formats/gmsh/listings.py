@@ -18,7 +18,7 @@ from parmesh.mesh.cell_types import CellType
 
 
 class Listed(NamedTuple):
-    """Listings of one type, a row each. Physical tags are from 0, for none, to below 2**31."""
+    """Listings of one type, a row each. Physical tags fit in 32 bits, and 0 is mostly for none."""
 
     keys: Array
     physicals: Array
@@ -85,16 +85,17 @@ class Listings:
             self._turned += int((firsts.nodes != others.nodes).any(axis=1).sum())
             yield Members("cell", self._groups(cell, others), firsts.keys, others.places)
             listed = listed.rows(~again)
-        pairs = listed.entities << 32 | listed.physicals
+        pairs = listed.entities << 32 | np.abs(listed.physicals)
         self._pairs.setdefault(cell.dimension, []).append(distinct(pairs[first_of_runs(pairs)]))
         groups = self._groups(cell, listed)
         yield CellRows(cell.name, listed.keys, listed.nodes, listed.places, groups)
 
     def _groups(self, cell: CellType, listed: Listed) -> Array:
         tags = listed.physicals
-        for tag in distinct(tags[first_of_runs(tags) & (tags > 0)]).tolist():
-            self.used[4 * tag + cell.dimension] = [(cell.dimension, tag)]
-        return np.where(tags > 0, 4 * tags + cell.dimension, -1)
+        groups: Array = 8 * abs(tags) + 4 * (tags < 0) + cell.dimension
+        for group in distinct(groups[first_of_runs(tags)]).tolist():
+            self.used[group] = [(cell.dimension, group // 8 * (-1 if group & 4 else 1))]
+        return groups
 
     def may_repeat(self) -> bool:
         """Whether cells may still be listed twice, far apart."""

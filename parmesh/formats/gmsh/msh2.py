@@ -1,17 +1,19 @@
 """The nodes and elements of MSH 1 and 2. Nothing here is collective."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 
 from parmesh.arrays import Array, first_of_runs
+from parmesh.formats.gmsh.extras import PARAMETERS, Partitions
 from parmesh.formats.gmsh.listings import Listed, Listings
 from parmesh.formats.gmsh.source import MEND, BinarySource, Rows, Run, Source, TextSource
-from parmesh.formats.gmsh.tables import COLUMNS, TYPES
+from parmesh.formats.gmsh.tables import COLUMNS, NODE_COUNTS, TYPES
 from parmesh.formats.text.pieces import NodeRows, Piece
 
 # By type number; 0 for a type that we do not read, as the first and last entries are.
-_NODE_COUNTS = np.array([TYPES[n].nodes if n in TYPES else 0 for n in range(max(TYPES) + 2)])
+_NODE_COUNTS = np.array([NODE_COUNTS.get(n, 0) for n in range(max(TYPES) + 2)])
 _MOST_TAGS = 1 << 16
 
 
@@ -38,19 +40,23 @@ def _parametric_runs(source: Source, count: int) -> Iterator[Run]:
         count -= alike
 
 
-def nodes(source: Source, count: int, parametric: bool) -> Iterator[Piece]:
+def nodes(source: Source, count: int, parametric: bool, partitions: Partitions) -> Iterator[Piece]:
     """The rows of $NOD, $Nodes or $ParametricNodes."""
     runs = _parametric_runs(source, count) if parametric else [(count, source.width("iddd"), 0, 0)]
     for rows in source.rows(runs):
-        yield node_rows(source, rows)
+        found = node_rows(source, rows)
+        partitions.add_nodes(found.keys)
+        yield found
+    if parametric and count:
+        yield PARAMETERS
 
 
 def _node_count(source: Source, number: int, tags: int) -> int:
     """How many nodes an element has whose type and count of tags have just been read."""
-    cell = source.cell_type(number)
+    count = source.node_count(number)
     if not 0 <= tags <= _MOST_TAGS:
         raise source.fault(f"an element cannot have {tags} tags")
-    return cell.nodes
+    return count
 
 
 def _binary_rows(source: BinarySource, count: int) -> Iterator[Rows]:
@@ -112,8 +118,15 @@ def _one_by_one(source: TextSource, count: int, version: int) -> Iterator[Run]:
         yield 1, (2 if version == 1 else 3) + tags + size, number, tags
 
 
-def elements(source: Source, count: int, version: int, listings: Listings) -> Iterator[Piece]:
-    """The rows of $ELM or $Elements."""
+def elements(
+    source: Source,
+    count: int,
+    version: int,
+    listings: Listings,
+    partitions: Partitions,
+    types: Counter[int],
+) -> Iterator[Piece]:
+    """The rows of $ELM or $Elements. `types` counts them by type."""
     if isinstance(source, BinarySource):
         batches, lead = _binary_rows(source, count), 1
     else:
@@ -125,14 +138,18 @@ def elements(source: Source, count: int, version: int, listings: Listings) -> It
         for number, offsets, tags in rows.by_form():
             cell, first_tag = TYPES[number], offsets + lead * unit
             columns: Array = np.array(COLUMNS[cell.name]) * unit
-            physicals, entities = (
+            further = version > 1 and tags.max() > 2
+            physicals, entities, *others = (
                 window.values(first_tag + np.minimum(tags, tag) * unit, "i") * (tags > tag)
-                for tag in (0, 1)
+                for tag in range(4 if further else 2)
             )
+            if further:
+                partitions.add(tags, *others)
+            types[number] += len(offsets)
             places = window.places(offsets)
             for row in np.flatnonzero((physicals >= 2**31) | (physicals <= -(2**31)))[:1]:
                 cause = f"the physical tag {physicals[row]} does not fit in 32 bits"
                 raise source.stream.fault(cause, MEND, int(places[row]))
             keys = window.values(offsets, "i")
             node_keys = window.values((first_tag + tags * unit)[:, None] + columns, "i")
-            yield from listings.add(cell, Listed(keys, abs(physicals), entities, node_keys, places))
+            yield from listings.add(cell, Listed(keys, physicals, entities, node_keys, places))

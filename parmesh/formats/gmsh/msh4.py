@@ -1,14 +1,15 @@
 """The entities, nodes and elements of MSH 4.0 and 4.1. Nothing here is collective."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterator
 
 import numpy as np
 
 from parmesh.arrays import Array
 from parmesh.formats.fitting import listed
+from parmesh.formats.gmsh.extras import PARAMETERS, PARTITION, one_partition
 from parmesh.formats.gmsh.msh2 import node_rows
-from parmesh.formats.gmsh.physicals import Physical
+from parmesh.formats.gmsh.physicals import Physical, Physicals
 from parmesh.formats.gmsh.source import Run, Source
 from parmesh.formats.gmsh.tables import COLUMNS, TYPES
 from parmesh.formats.text.pieces import Alarm, CellRows, NodeRows, Piece
@@ -46,9 +47,14 @@ class _Queue:
 class Model:
     """Reads the sections of one file. A cell's group id stands for its entity."""
 
-    def __init__(self, old: bool) -> None:
-        """`old` is for MSH 4.0."""
-        self._old = old
+    def __init__(self, old: bool, names: Physicals, types: Counter[int]) -> None:
+        """`old` is for MSH 4.0. `types` counts the elements by type."""
+        self._old, self._names, self._types = old, names, types
+        self._parametric = False
+        # The group ids of the entities whose cells are turned round.
+        self._reversed: set[int] = set()
+        # The entities that groups hold in both directions.
+        self._two_ways: set[Entity] = set()
         self._physicals: dict[Entity, list[Physical]] = {}
         self._ids: dict[Entity, int] = {}
         # What partitioning adds to a mesh: the tags of ghost entities, and the interfaces.
@@ -74,7 +80,7 @@ class Model:
                     (tag,) = source.scalars("i")
                 source.skip("dddddd" if dimension or self._old else "ddd")
                 tags = source.integers(source.scalars("s")[0], "physical tags")
-                self._physicals[dimension, tag] = [(dimension, abs(n)) for n in tags if n]
+                self._physicals[dimension, tag] = [(dimension, number) for number in tags]
                 if dimension:
                     source.integers(source.scalars("s")[0], "bounding entities")
 
@@ -97,6 +103,7 @@ class Model:
 
     def _node_runs(self, source: Source) -> Iterator[Run]:
         for dimension, _, parametric, count in self._blocks(source, "nodes"):
+            self._parametric |= bool(parametric and dimension and count)
             reals = "d" * (3 + dimension * bool(parametric))
             if not self._old:
                 yield count, source.units["s"], _TAGS, 0
@@ -120,14 +127,27 @@ class Model:
         for dimension, tag, number, count in self._blocks(source, "elements"):
             if not count:
                 continue
-            entity, width = (dimension, tag), unit * (1 + source.cell_type(number).nodes)
+            entity, width = (dimension, tag), unit * (1 + source.node_count(number))
             if entity in self._interfaces or (
                 tag in self._ghosts and entity not in self._physicals
             ):
                 self._left_out += count
                 yield count, width, _LEFT_OUT, 0
             else:
-                yield count, width, number, self._ids.setdefault(entity, len(self._ids))
+                self._types[number] += count
+                yield count, width, number, self._group(entity)
+
+    def _group(self, entity: Entity) -> int:
+        """An entity's id. As in Gmsh's MSH 2, a minus sign in its groups turns its cells round."""
+        if entity not in self._ids:
+            self._ids[entity] = len(self._ids)
+            ways = [self._names.reverses(each) for each in self._physicals.get(entity, [])]
+            if entity[0] in (1, 2) and any(ways):
+                if all(ways):
+                    self._reversed.add(self._ids[entity])
+                else:
+                    self._two_ways.add(entity)
+        return self._ids[entity]
 
     def elements(self, source: Source) -> Iterator[Piece]:
         """Read $Elements."""
@@ -138,6 +158,9 @@ class Model:
                     cell = TYPES[number]
                     table = source.columns(rows.window, offsets, letter, 1 + cell.nodes)
                     nodes = table[:, 1:][:, COLUMNS[cell.name]]
+                    if self._reversed and cell.dimension in (1, 2):
+                        turned = np.isin(groups, list(self._reversed))
+                        nodes[turned] = nodes[turned][:, cell.reversed_columns()]
                     yield CellRows(
                         cell.name, table[:, 0], nodes, rows.window.places(offsets), groups
                     )
@@ -147,7 +170,7 @@ class Model:
         return {group: self._physicals.get(entity, []) for entity, group in self._ids.items()}
 
     def alarms(self) -> Iterator[Piece]:
-        """What deserves a look, once all is read."""
+        """What deserves a look and what is not carried, once all is read."""
         if self._left_out:
             yield Alarm(
                 f"{self._left_out} elements that Gmsh's partitioning added, on interfaces or as "
@@ -155,9 +178,16 @@ class Model:
             )
         parts = {part for entity in self._ids for part in self._parts.get(entity, [])}
         if len(parts) == 1 < self._part_count:
+            yield one_partition(f"{parts.pop()} of {self._part_count}")
+        if parts:
+            yield PARTITION
+        if self._parametric:
+            yield PARAMETERS
+        if self._two_ways:
+            which = listed([f"{tag} of dimension {shape}" for shape, tag in sorted(self._two_ways)])
             yield Alarm(
-                f"the cells are only those of partition {parts.pop()} of {self._part_count}; for "
-                "the whole mesh, save it as one file (Mesh.PartitionSplitMeshFiles = 0)"
+                "some entities are in one group with a minus sign and in another without "
+                f"({which}); their cells face as they do without it: check the direction of loads"
             )
         unknown = [entity for entity in self._ids if entity not in self._physicals]
         if unknown and self._physicals:

@@ -8,11 +8,11 @@ from parmesh.formats.gmsh.source import MEND
 from parmesh.formats.text.pieces import Alarm, GroupName, Piece
 from parmesh.formats.text.stream import Stream, decode, shown
 
-# A physical group's dimension and number.
+# A physical group's dimension and number, with its sign.
 Physical = tuple[int, int]
 
-# MSH 2.0 gives no dimension. A sign only says which way cells face.
-_NAME_LINE = re.compile(rb'(?:([0-3])\s+)?[-+]?(\d{1,18})(?:\s*"(.*)"|\s+([^"]+))')
+# MSH 2.0 gives no dimension.
+_NAME_LINE = re.compile(rb'(?:([0-3])\s+)?([-+]?\d{1,18})(?:\s*"(.*)"|\s+([^"]+))')
 _SHAPES = ("point", "curve", "surface", "volume")
 
 
@@ -39,21 +39,30 @@ class Physicals:
                 if name.strip():
                     self._names.setdefault((dimension, int(match[2])), []).append(name)
 
+    def reverses(self, physical: Physical) -> bool:
+        """Whether a minus sign turns the group's cells round, and is no part of its number."""
+        return physical[1] < 0 and physical not in self._names
+
+    def _names_of(self, physical: Physical) -> list[str]:
+        dimension, number = physical
+        return self._names.get(physical) or self._names.get((dimension, -number), [])
+
     def groups(self, used: Mapping[int, Sequence[Physical]], unnamed: bool) -> Iterator[Piece]:
         """Name the parser's group ids, given the physical groups of each one that has cells."""
         named = {name for names in self._names.values() for name in names}
         unused = max(used, default=0) + 1
         yield from (GroupName("cell", unused, name) for name in named)
-        nameless = set()
+        nameless, grouped = set(), False
         for group, physicals in used.items():
-            for physical in physicals:
-                if physical in self._names:
-                    yield from (GroupName("cell", group, name) for name in self._names[physical])
-                else:
-                    nameless.add(physical)
-                    if unnamed:
-                        yield GroupName("cell", group, f"GM{physical[1]}")
-        if named and not any(used.values()):
+            for dimension, number in physicals:
+                names = self._names_of((dimension, number))
+                # Number 0 stands for no group, unless it has a name.
+                if number and not names:
+                    nameless.add((dimension, abs(number)))
+                    names = [f"GM{abs(number)}"] * unnamed
+                grouped |= bool(number or names)
+                yield from (GroupName("cell", group, name) for name in names)
+        if named and not grouped:
             yield Alarm(
                 f"no cell is in any of the named groups ({listed(sorted(named))}); if Gmsh wrote "
                 "the file as MSH 2 with Mesh.SaveAll, which drops groups, save it as MSH 4.1"

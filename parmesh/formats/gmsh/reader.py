@@ -1,10 +1,12 @@
 """Reading MSH files: versions 1, 2 and 4, text or binary."""
 
+import itertools
 import json
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from parmesh.formats.gmsh import msh2, msh4
+from parmesh.formats.gmsh import extras, msh2, msh4
 from parmesh.formats.gmsh.listings import Listings
 from parmesh.formats.gmsh.physicals import Physicals
 from parmesh.formats.gmsh.source import MEND, BinarySource, Coding, Source, TextSource
@@ -12,7 +14,7 @@ from parmesh.formats.gmsh.tables import OWN_SECTION
 from parmesh.formats.request import Request
 from parmesh.formats.text.assemble import assemble
 from parmesh.formats.text.numbers import integer, real
-from parmesh.formats.text.pieces import About, Alarm, NodeRows, Piece
+from parmesh.formats.text.pieces import About, Alarm, NodeRows, Piece, Side
 from parmesh.formats.text.stream import Stream, decode, open_stream, shown
 from parmesh.mesh.slab import Slab
 from parmesh.parallel.team import Team
@@ -61,15 +63,18 @@ def _is_end(line: bytes, section: str) -> bool:
     return decode(line).strip().lower().startswith("$end" + section[1:].lower())
 
 
-def _skip(stream: Stream, section: str) -> None:
+def _skip(stream: Stream, section: str) -> bool:
+    """Pass over a section, and say whether it holds more than counts of zero."""
+    filled = False
     while True:
-        for _ in stream.blocks(until=b"$E"):
-            pass
+        for block in stream.blocks(until=b"$E"):
+            filled = filled or bool(block.data.strip(b"0\0 \t\r\n"))
         line = stream.line()
         if line is None:
             raise stream.stops_short(f"the section {section!r}, which has no end")
         if _is_end(line, section):
-            return
+            return filled
+        filled = True
 
 
 def _read_format(stream: Stream) -> _Format:
@@ -105,28 +110,40 @@ class _Parser:
         self.coding: Coding | None = None
         self.about = About(place_unit="byte" if form.binary else "line")
         self.physicals, self.listings = Physicals(), Listings()
-        self.model = msh4.Model(old=form.version == 4.0) if form.version >= 4 else None
+        self.partitions, self.types, self.set_ids = (
+            extras.Partitions(),
+            Counter[int](),
+            itertools.count(),
+        )
+        self.model: msh4.Model | None = None
+        if form.version >= 4:
+            self.model = msh4.Model(form.version == 4.0, self.physicals, self.types)
 
     def pieces(self, unnamed_groups: bool) -> Iterator[Piece]:
         """All that the file holds."""
-        has_elements, highest_axis = False, 1
+        element_sections, highest_axis = 0, 1
         while section := _next_section(self.stream):
-            has_elements |= section.lower() in _ELEMENTS
+            element_sections += section.lower() in _ELEMENTS
             for piece in self._section(section):
                 if isinstance(piece, NodeRows):
                     axes = (axis + 1 for axis in range(3) if (piece.coords[:, axis] != 0).any())
                     highest_axis = max([highest_axis, *axes])
                 yield piece
-        if not has_elements:
+        if not element_sections:
             cause = "the file ends without a section of elements"
             raise self.stream.fault(cause, "it stops short or holds no mesh: export it again")
-        about = replace(self.about, dimension=max(self.about.dimension or 3, highest_axis))
+        # Gmsh writes the whole mesh again before each view that it appends.
+        repeats: tuple[Side, ...] = ("node", "cell") if element_sections > 1 else ("node",)
+        dimension = max(self.about.dimension or 3, highest_axis)
+        about = replace(self.about, dimension=dimension, repeats=repeats)
+        yield from extras.reductions(self.types)
         if self.model:
             yield from self.model.alarms()
             yield from self.physicals.groups(self.model.used(), unnamed_groups)
             yield about
         else:
             yield from self.listings.finish()
+            yield from self.partitions.pieces(self.stream.path)
             yield from self.physicals.groups(self.listings.used, unnamed_groups)
             yield replace(about, merge="groups" if self.listings.may_repeat() else "never")
 
@@ -147,8 +164,14 @@ class _Parser:
             else:
                 yield from (self.model.nodes if key == "$nodes" else self.model.elements)(source)
             source.close()
+        elif key == "$nsets":
+            text = TextSource(self.stream, section)
+            if text.window.size:
+                yield from extras.node_sets(text, self.set_ids)
+            text.close()
         else:
-            _skip(self.stream, section)
+            if _skip(self.stream, section) and key != "$meshformat":
+                yield extras.passed_over(section)
             return
         self._end(section)
 
@@ -161,9 +184,11 @@ class _Parser:
         )
         source = self._source(section)
         if key in _NODES:
-            yield from msh2.nodes(source, count, parametric)
+            yield from msh2.nodes(source, count, parametric, self.partitions)
         else:
-            yield from msh2.elements(source, count, int(self.form.version), self.listings)
+            yield from msh2.elements(
+                source, count, int(self.form.version), self.listings, self.partitions, self.types
+            )
         source.close()
 
     def _coding(self) -> Coding:

@@ -18,10 +18,9 @@ import numpy as np
 
 from parmesh.arrays import Array, spans
 from parmesh.errors import InputError
-from parmesh.formats.gmsh.tables import TYPES, refusal
+from parmesh.formats.gmsh.tables import NODE_COUNTS, refusal
 from parmesh.formats.text.numbers import Tokens
 from parmesh.formats.text.stream import BLOCK_BYTES, Block, Stream
-from parmesh.mesh.cell_types import CellType
 
 MEND = "mend it, or export the mesh again"
 
@@ -123,11 +122,11 @@ class Source(ABC):
                 raise self.fault(cause, "copy or export it again") from None
         return count
 
-    def cell_type(self, number: int) -> CellType:
-        """The type whose number has just been read."""
-        if number not in TYPES:
+    def node_count(self, number: int) -> int:
+        """How many nodes an element has whose type's number has just been read."""
+        if number not in NODE_COUNTS:
             raise self.fault(*refusal(number))
-        return TYPES[number]
+        return NODE_COUNTS[number]
 
     def integers(self, count: int, what: str) -> list[int]:
         """Read a short list of ints."""
@@ -214,6 +213,12 @@ class TextSource(Source):
                 rest = tokens.block.data[tokens.starts[self.at] :]
                 block = Block(block.path, rest + block.data, int(tokens.lines[self.at]))
             self.window, self.at = Words(block), 0
+
+    def word(self) -> bytes:
+        """Read one word."""
+        self.need(1)
+        self.at += 1
+        return self.window.tokens.word(self.at - 1)
 
     def _ends_early(self) -> InputError:
         if not self.stream.peek(1):

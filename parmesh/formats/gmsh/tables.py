@@ -9,7 +9,41 @@ TYPE_NUMBERS = {
     "PENTA6": 6, "PENTA15": 18, "PENTA18": 13, "PYRAM5": 7, "PYRAM13": 19,
     "HEXA8": 5, "HEXA20": 17, "HEXA27": 12,
 }  # fmt: skip
+# The types that are read by their first nodes alone: Gmsh's numbers, and their counts of nodes.
+_REDUCED = {
+    "SEG2": {27: 5, 28: 6, 62: 7, 63: 8, 64: 9, 65: 10, 66: 11},
+    "TRIA3": {
+        20: 9, 21: 10, 22: 12, 23: 15, 24: 15, 25: 21, 42: 28, 43: 36, 44: 45, 45: 55, 46: 66,
+        52: 18, 53: 21, 54: 24, 55: 27, 56: 30,
+    },
+    "QUAD4": {
+        36: 16, 37: 25, 38: 36, 39: 12, 40: 16, 41: 20, 47: 49, 48: 64, 49: 81, 50: 100, 51: 121,
+        57: 24, 58: 28, 59: 32, 60: 36, 61: 40,
+    },
+    "TETRA4": {
+        29: 20, 30: 35, 31: 56, 32: 22, 33: 28, 71: 84, 72: 120, 73: 165, 74: 220, 75: 286,
+        79: 34, 80: 40, 81: 46, 82: 52, 83: 58, 137: 16,
+    },
+    "PENTA6": {
+        90: 40, 91: 75, 106: 126, 107: 196, 108: 288, 109: 405, 110: 550, 111: 24, 112: 33,
+        113: 42, 114: 51, 115: 60, 116: 69, 117: 78,
+    },
+    "PYRAM5": {
+        118: 30, 119: 55, 120: 91, 121: 140, 122: 204, 123: 285, 124: 385, 125: 21, 126: 29,
+        127: 37, 128: 45, 129: 53, 130: 61, 131: 69,
+    },
+    "PYRAM13": {14: 14},
+    "HEXA8": {
+        92: 64, 93: 125, 94: 216, 95: 343, 96: 512, 97: 729, 98: 1000, 99: 32, 100: 44, 101: 56,
+        102: 68, 103: 80, 104: 92, 105: 104,
+    },
+}  # fmt: skip
+# For each of Gmsh's numbers, the type that it is read as, and its count of nodes in the file.
 TYPES = {number: CELL_TYPES[kind] for kind, number in TYPE_NUMBERS.items()}
+NODE_COUNTS = {number: cell.nodes for number, cell in TYPES.items()}
+for _kind, _counts in _REDUCED.items():
+    TYPES |= dict.fromkeys(_counts, CELL_TYPES[_kind])
+    NODE_COUNTS |= _counts
 
 # Corners are ours, and so is all of a point, line or face. A volume's other nodes stand amid these.
 _HIGHER_NODES = {
@@ -29,28 +63,13 @@ COLUMNS = {
 # The section, unknown to Gmsh, in which we keep a mesh's title and dimension as JSON.
 OWN_SECTION = "Parmesh"
 
-_PYRAMID14 = 14
-_OTHER_TYPES = {
-    "line of order 4 or more": (27, 28, *range(62, 67)),
-    "triangle of order 3 or more": (*range(20, 26), *range(42, 47), *range(52, 57)),
-    "quadrangle of order 3 or more": (*range(36, 42), *range(47, 52), *range(57, 62)),
-    "tetrahedron of order 3 or more": (*range(29, 34), *range(71, 76), *range(79, 84), 137),
-    "hexahedron of order 3 or more": range(92, 106),
-    "prism of order 3 or more": (90, 91, *range(106, 118)),
-    "pyramid of order 3 or more": range(118, 132),
-    "polygon": (34, 69),
-    "polyhedron": (35,),
-    "trihedron": (140,),
-}
+_OTHER_TYPES = {"polygon": (34, 69), "polyhedron": (35,), "trihedron": (140,)}
 
 
 def refusal(number: int) -> tuple[str, str]:
     """Why an element type that is not in `TYPES` cannot be read, and what to do."""
-    if number == _PYRAMID14:
-        advice = "mesh with Mesh.SecondOrderIncomplete = 1, which makes 13-node pyramids"
-        return f"element type {number}, the 14-node pyramid, is not supported", advice
     for name, numbers in _OTHER_TYPES.items():
         if number in numbers:
-            advice = "mesh with the usual shapes and Mesh.ElementOrder = 1 or 2"
+            advice = "mesh with the usual shapes"
             return f"element type {number}, a {name}, is not supported", advice
     return f"unknown element type {number}", "mend it, or export the mesh again"

@@ -14,6 +14,7 @@ from parmesh.formats import fitting
 from parmesh.formats.gmsh.tables import COLUMNS, OWN_SECTION, TYPE_NUMBERS
 from parmesh.formats.output import write_stream
 from parmesh.formats.text.printing import joined, lines, words
+from parmesh.formats.units import lost_units
 from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.slab import Slab
 from parmesh.parallel.exchange import Lookup, funnel
@@ -26,8 +27,13 @@ _NAME_RULE = (
 )
 
 
-def write_slab(team: Team, slab: Slab, path: str, version: str) -> list[str]:
-    """Write an MSH file of version "2.2" or "4.1", and return the alarms. Collective."""
+def write_slab(
+    team: Team, slab: Slab, path: str, version: str, for_viewing: bool = False
+) -> list[str]:
+    """Write an MSH file of version "2.2" or "4.1", and return the alarms. Collective.
+
+    A file that is only `for_viewing` in Gmsh gets no alarm about units or code_aster.
+    """
     with team.together(path):
         for kind in slab.cells.keys() - TYPE_NUMBERS.keys():
             raise OutputError(
@@ -39,6 +45,7 @@ def write_slab(team: Team, slab: Slab, path: str, version: str) -> list[str]:
         names, alarms = fitting.fit_group_names(
             path, "cell", header.cell_families.names, _fit_name, _NAME_RULE
         )
+        alarms += [] if for_viewing else lost_units(path, header)
         if header.node_families.names:
             alarms.append(
                 f"{path}: MSH has no node groups, so these are not written: "
@@ -47,6 +54,11 @@ def write_slab(team: Team, slab: Slab, path: str, version: str) -> list[str]:
             )
         nodes, cells = _numbers(team, slab, path, _LARGEST_NUMBER[version], alarms)
         writer = _Writer(team, slab, names, nodes, fitting.by_type(slab, cells))
+        if version == "2.2" and not for_viewing and writer.has_overlap():
+            alarms.append(
+                f"{path}: MSH 2.2 lists a cell again for each further group, which Gmsh reads but "
+                "code_aster refuses, as it does all of MSH 4.1; for code_aster, write MED"
+            )
         write_stream(team, path, writer.pieces(version), inputs=header.inputs)
     return alarms
 
@@ -126,6 +138,10 @@ class _Writer:
                 _Entity(kind, family, CELL_TYPES[kind].dimension, int(tags[family]))
                 for family in np.flatnonzero(present).tolist()
             ]
+
+    def has_overlap(self) -> bool:
+        """Whether some cell is in several groups."""
+        return any(len(self.groups[entity.family]) > 1 for entity in self.entities)
 
     def _range(self, arrays: list[Array]) -> tuple[int, int]:
         """The lowest and highest number over all ranks; zeros if there are none."""
@@ -229,8 +245,10 @@ class _Writer:
         # Adding zero makes -0.0 plain, whichever rank held it.
         low, high = ([*(np.nan_to_num(each) + 0.0).tolist(), *padding] for each in (low, high))
         points, rows = self._points(), []
+        grouped = any(self.groups[entity.family] for entity in entities)
         for entity in entities:
-            tags = [self.tags[group] for group in self.groups[entity.family]]
+            # meshio needs a group on every entity or on none, and 0 stands for no group.
+            tags = [self.tags[group] for group in self.groups[entity.family]] or [0] * grouped
             if entity.dimension:
                 rows.append(_spaced(entity.tag, *low, *high, len(tags), *tags, 0))
             else:

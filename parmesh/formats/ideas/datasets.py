@@ -21,8 +21,10 @@ _NUMBER = re.compile(rb"([0-9]{1,6})([bB]?)(?:\s|%|$)")
 RecordParser = Callable[[Block], Generator[Piece, None, Block]]
 
 
-def dataset_numbers(stream: Stream, alarms: list[str]) -> Iterator[int]:
-    """The number of each text dataset, whose records the caller must read to their end.
+def dataset_numbers(stream: Stream, alarms: list[str]) -> Iterator[tuple[int, bool]]:
+    """Each dataset's number, and whether it is binary.
+
+    A binary one is passed over. The caller must read the records of any other to their end.
 
     One delimiter between two datasets is enough, as it is for code_aster.
     """
@@ -36,8 +38,7 @@ def dataset_numbers(stream: Stream, alarms: list[str]) -> Iterator[int]:
             opened, started = False, True
             if match[2]:
                 _skip_binary(stream, int(match[1]))
-            else:
-                yield int(match[1])
+            yield int(match[1]), bool(match[2])
         elif opened:
             cause = f"a dataset starts with {shown(line)} instead of its number"
             raise stream.fault(cause, "mend it, or export again")

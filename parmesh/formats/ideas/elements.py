@@ -1,23 +1,54 @@
 """The elements of datasets 71, 780 and 2412, a block at a time. Not collective."""
 
-from collections.abc import Generator
+from collections import Counter
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from parmesh.arrays import Array, distinct, find, spans
 from parmesh.formats.chaining import chain
+from parmesh.formats.fitting import listed
 from parmesh.formats.ideas import tables
 from parmesh.formats.ideas.datasets import filled_lines, rest_from
 from parmesh.formats.ideas.groups import GroupIds
 from parmesh.formats.text.fortran import integer_fields
 from parmesh.formats.text.numbers import Tokens
-from parmesh.formats.text.pieces import CellRows, Piece
+from parmesh.formats.text.pieces import Alarm, CellRows, Piece
 from parmesh.formats.text.stream import Block
 
 _ADVICE = "mend it, or export again"
 
 
-def parse_elements(number: int, groups: GroupIds, block: Block) -> Generator[Piece, None, Block]:
+@dataclass
+class Losses:
+    """Counts, by descriptor, of the elements that are not read whole."""
+
+    left_out: Counter[int] = field(default_factory=Counter)
+    by_corners: Counter[int] = field(default_factory=Counter)
+
+    def alarms(self) -> Iterator[Alarm]:
+        """What to say once the file is read."""
+        if self.left_out:
+            yield Alarm(
+                "rigid elements, constraints and interfaces are no cells, and are left out "
+                f"({_counted(self.left_out)}); define them in the solver"
+            )
+        if self.by_corners:
+            yield Alarm(
+                "elements of order 3 or more, and parabolic thick shells, are read by their "
+                f"corners alone ({_counted(self.by_corners)}), so their other nodes may be "
+                "orphans; to keep them curved, mesh with the usual shapes of order 2"
+            )
+
+
+def _counted(counts: Counter[int]) -> str:
+    return listed([f"{count} of descriptor {number}" for number, count in sorted(counts.items())])
+
+
+def parse_elements(
+    number: int, groups: GroupIds, losses: Losses, block: Block
+) -> Generator[Piece, None, Block]:
     """The cells of a block's whole records; returns the lines that are left."""
     record = tables.ELEMENTS[number]
     tokens = integer_fields(block, 10)
@@ -28,13 +59,14 @@ def parse_elements(number: int, groups: GroupIds, block: Block) -> Generator[Pie
     layouts = _layouts(descriptors, counts)
     if number == 71 and (layouts < 0).any():
         layouts = np.where(layouts < 0, _by_graphic_code(tokens, starts[heads], counts), layouts)
-    for row in np.flatnonzero(layouts < 0)[:1].tolist():
+    odd = np.flatnonzero(layouts < 0)
+    for row in odd[~np.isin(descriptors[odd], tables.NO_CELLS) | (counts[odd] < 1)][:1].tolist():
         cause, advice = tables.refusal(int(descriptors[row]), int(counts[row]))
         raise tokens.fault(
             starts[heads[row]], f"{_name(tokens, starts[heads[row]])} {cause}", advice
         )
 
-    whole = np.flatnonzero(nodes + counts <= len(tokens))
+    whole = np.flatnonzero(counts <= len(tokens) - nodes)
     words = starts[heads[whole]]
     done = _check_ends(tokens, starts, words, nodes[whole], counts[whole])
     if len(whole) == len(heads) and done < len(tokens):
@@ -43,7 +75,13 @@ def parse_elements(number: int, groups: GroupIds, block: Block) -> Generator[Pie
         raise tokens.fault(done, cause, _ADVICE)
 
     for at in distinct(layouts[whole]).tolist():
-        rows, layout = np.flatnonzero(layouts[whole] == at), tables.LAYOUTS[at]
+        rows = np.flatnonzero(layouts[whole] == at)
+        if at < 0:
+            losses.left_out.update(descriptors[rows].tolist())
+            continue
+        layout = tables.LAYOUTS[at]
+        if layout.nodes > len(layout.columns):
+            losses.by_corners.update(descriptors[rows].tolist())
         colors = groups.of_colors("cell", tokens, words[rows] + record.color)
         keys = tokens.integers(nodes[rows, None] + np.array(layout.columns))
         yield CellRows(layout.kind, tokens.integers(words[rows]), keys, lines[heads[rows]], colors)

@@ -10,10 +10,10 @@ from parmesh.formats.ideas import tables
 from parmesh.formats.ideas.datasets import DELIMITER
 from parmesh.formats.text.fortran import ListFormat
 from parmesh.formats.text.numbers import Tokens, integer
-from parmesh.formats.text.pieces import Alarm, GroupName, Members, Piece, Side
+from parmesh.formats.text.pieces import Alarm, GroupName, Members, NotCarried, Piece, Side
 from parmesh.formats.text.stream import Stream, decode, shown
 
-_MEMBERS = ListFormat(per_line=8, width=10, stop=b"    -1")
+_MEMBERS = ListFormat(per_line=8, width=10, stop=b"    -1", may_stop=True)
 # A member's entity code, and how code_aster names a group that has no name.
 _SIDES: dict[Side, tuple[int, str]] = {"node": (7, "GRNO"), "cell": (8, "GRMA")}
 _FEWEST_HEAD_NUMBERS = 6
@@ -65,11 +65,23 @@ class GroupIds:
         line, name, group = stream.place, _name(stream), next(self._ids)
         what = f"members of group {name or label}"
         sides: set[Side] = set()
+        found = kept = 0
         for rows, lines in _MEMBERS.rows(stream, size, tables.GROUPS[number], what):
+            found += len(rows)
+            # Code 0 stands for no member.
+            kept += int(np.count_nonzero(rows[:, 0] == 0))
             for side, (code, _) in _SIDES.items():
                 if len(chosen := np.flatnonzero(rows[:, 0] == code)):
                     sides.add(side)
+                    kept += len(chosen)
                     yield Members(side, group, rows[chosen, 1], lines[chosen])
+        if found < size:
+            yield Alarm(
+                f"line {line}: {size} {what} are declared, but the dataset ends after {found}; "
+                "check that the group is whole"
+            )
+        if kept < found:
+            yield NotCarried("the members of groups that are neither nodes nor elements")
         for side in sorted(sides) or ["cell"]:
             given = name or f"{_SIDES[side][1]}{label}"
             self._names.append(GroupName(side, group, given))

@@ -6,18 +6,20 @@ from functools import partial
 import numpy as np
 
 from parmesh.formats.ideas import datasets, tables
-from parmesh.formats.ideas.elements import parse_elements
+from parmesh.formats.ideas.elements import Losses, parse_elements
 from parmesh.formats.ideas.groups import GroupIds
 from parmesh.formats.ideas.systems import Systems
+from parmesh.formats.ideas.units import length_unit
 from parmesh.formats.request import Request
 from parmesh.formats.text.assemble import assemble
 from parmesh.formats.text.fortran import real_fields
-from parmesh.formats.text.pieces import About, Alarm, Members, NodeRows, Piece
+from parmesh.formats.text.pieces import About, Alarm, Members, NodeRows, NotCarried, Piece
 from parmesh.formats.text.stream import Block, Stream, decode, open_stream
 from parmesh.mesh.slab import Slab
 from parmesh.parallel.team import Team
 
 _NODE_NUMBERS = 7
+_LEFT_OUT = "it may be among the elements that are no cells"
 _ABSENT_CELLS = (
     "Gmsh and Salome leave points, pyramids and polyhedra out of a universal file; "
     "to keep them, export as MED"
@@ -35,16 +37,19 @@ def read_slab(team: Team, request: Request) -> Slab:
 
 
 def _parse(stream: Stream, groups: GroupIds) -> Iterator[Piece]:
-    systems, title = Systems(stream), ""
+    systems, losses, title, unit = Systems(stream), Losses(), "", ""
     alarms: list[str] = []
     seen: set[int] = set()
-    for number in datasets.dataset_numbers(stream, alarms):
+    unread: set[int] = set()
+    for number, binary in datasets.dataset_numbers(stream, alarms):
         seen.add(number)
-        if number in tables.NODES:
+        if binary:
+            unread.add(number)
+        elif number in tables.NODES:
             nodes = partial(_parse_nodes, number, groups, systems)
             yield from datasets.dataset_records(stream, number, nodes)
         elif number in tables.ELEMENTS:
-            elements = partial(parse_elements, number, groups)
+            elements = partial(parse_elements, number, groups, losses)
             yield from datasets.dataset_records(stream, number, elements)
         elif number in tables.GROUPS:
             yield from groups.read(stream, number)
@@ -53,16 +58,36 @@ def _parse(stream: Stream, groups: GroupIds) -> Iterator[Piece]:
         elif number == tables.HEADER:
             lines = [text for _, text in datasets.dataset_lines(stream, number)]
             title = title or decode(b"".join(lines[:1]))
-        else:
-            for _ in datasets.dataset_blocks(stream, number):
-                pass
-    if seen.intersection(tables.TRACE_LINES):
-        alarms.append("trace lines (datasets 82 and 2431) are not elements, and make no cells")
-    yield from systems.alarms()
-    yield from groups.names()
+        elif number in tables.UNITS:
+            if isinstance(found := length_unit(stream, number), NotCarried):
+                yield found
+            elif (unit := unit or found) != found:
+                alarms.append("the file has several units of length; coordinates are not scaled")
+        elif sum(bool(block.data.strip()) for block in datasets.dataset_blocks(stream, number)):
+            unread.add(number)
     yield from map(Alarm, alarms)
+    yield from _unread(unread)
+    yield from losses.alarms()
+    yield from systems.pieces()
+    yield from groups.names()
     loose = seen.intersection(tables.LOOSE_GROUPS) and seen.intersection(tables.ELEMENTS)
-    yield About(title, dimension=3, absent_cells=_ABSENT_CELLS if loose else "")
+    absent = _LEFT_OUT if losses.left_out else _ABSENT_CELLS if loose else ""
+    yield About(title, dimension=3, absent_cells=absent, length_unit=unit)
+
+
+def _unread(numbers: set[int]) -> Iterator[Piece]:
+    """What to say of the datasets that hold something and are not read."""
+    if numbers.intersection(tables.TRACE_LINES):
+        yield Alarm("trace lines (datasets 82 and 2431) are not elements, and make no cells")
+    if tables.GEOMETRY_GROUPS in numbers:
+        yield Alarm(
+            "dataset 735 makes no groups, whereas code_aster makes one of each curve, area and "
+            "volume; if a study needs them, export them as permanent groups"
+        )
+    for number in sorted(numbers.intersection(tables.RESULTS)):
+        yield NotCarried(f"the results of dataset {number}")
+    if others := sorted(numbers.difference(tables.RESULTS, tables.BOOKKEEPING)):
+        yield NotCarried(f"the dataset{'s' * (len(others) > 1)} {', '.join(map(str, others))}")
 
 
 def _parse_nodes(

@@ -7,9 +7,10 @@ from itertools import islice
 import numpy as np
 
 from parmesh.arrays import Array, first_of_runs
+from parmesh.formats.fitting import listed
 from parmesh.formats.ideas.datasets import dataset_lines
 from parmesh.formats.text.numbers import integer, real
-from parmesh.formats.text.pieces import Alarm
+from parmesh.formats.text.pieces import Alarm, NotCarried, Piece
 from parmesh.formats.text.stream import Stream, shown
 
 _KINDS = {1: "cylindrical", 2: "spherical"}
@@ -52,17 +53,24 @@ class Systems:
             label, kind = map(int, islice(words, 2))
             self._defined.append(_System(label, kind, line, _is_plain(np.array(values))))
 
-    def alarms(self) -> Iterator[Alarm]:
+    def pieces(self) -> Iterator[Piece]:
         """What to say once the file is read; raises if the nodes are not Cartesian."""
         used = [system for system in self._defined if system.label in self._used]
-        if all(system.kind for system in self._defined):
-            used = self._defined
         for system in used:
             if system.kind:
                 kind = _KINDS.get(system.kind, f"of type {system.kind}")
                 cause = f"coordinate system {system.label} is {kind}; only Cartesian ones are read"
                 advice = "export the nodes in the global Cartesian system"
                 raise self._stream.fault(cause, advice, system.line)
+        # Where a file does not define them, 0 and 1 stand for the global system.
+        if unknown := sorted(self._used - {0, 1} - {system.label for system in self._defined}):
+            yield Alarm(
+                "some nodes are in a coordinate system that the file does not define "
+                f"({listed([str(label) for label in unknown])}); coordinates are taken as written, "
+                "so check that they are global"
+            )
+        if any(system.kind or not system.plain for system in self._defined):
+            yield NotCarried("the local coordinate systems")
         if len(self._defined) > 1:
             yield Alarm(
                 f"the file defines {len(self._defined)} coordinate systems; coordinates are taken "

@@ -1,16 +1,25 @@
 """The datasets of a universal file, and the cell types of its element descriptors."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from parmesh.formats.gmsh.tables import COLUMNS as GMSH_COLUMNS
+from parmesh.formats.gmsh.tables import NODE_COUNTS as GMSH_NODE_COUNTS
+from parmesh.formats.gmsh.tables import TYPES as GMSH_TYPES
 from parmesh.formats.interlaced import interlaced_columns
 from parmesh.mesh.cell_types import CELL_TYPES
 
 HEADER = 151
 SYSTEMS = (18, 2420)
+UNITS = (156, 164)
 TRACE_LINES = (82, 2431)
+# The nodes and elements of each curve, area and volume.
+GEOMETRY_GROUPS = 735
+RESULTS = (55, 56, 57, 58, 2414)
+# The table of two-digit years and the model's header, which say nothing of the mesh.
+BOOKKEEPING = (180, 2400)
 # How many numbers each line of a node has, and the width of a real.
 NODES = {15: ((7,), 13), 781: ((4, 3), 25), 2411: ((4, 3), 25)}
 # How many numbers each member of a group has.
@@ -66,12 +75,23 @@ GRAPHIC_CODES = {
     19: 115, 20: 116, 29: 136, 30: 138, 31: 141, 32: 142, 33: 161, 34: 121, 35: 24,
 }  # fmt: skip
 
-_UNSUPPORTED = {
-    "a cubic element": (43, 46, 53, 56, 63, 66, 73, 76, 93, 96, 103, 106, 114, 117),
-    "a parabolic thick shell": (102, 105),
-    "a rigid element or a constraint": (122, 181),
-    "an interface or a rigid surface": range(201, 233),
-}
+# Cubic elements and thick shells of order 2 and 3, which are read by their corners: the type, the
+# descriptors, the count of nodes, and where the corners stand.
+_BY_CORNERS = (
+    ("TRIA3", (43, 53, 63, 73, 93), 9, (0, 3, 6)),
+    ("QUAD4", (46, 56, 66, 76, 96), 12, (0, 3, 6, 9)),
+    ("PENTA6", (102,), 12, (0, 2, 4, 6, 8, 10)),
+    ("PENTA6", (103,), 18, (0, 3, 6, 9, 12, 15)),
+    ("PENTA6", (114,), 24, (0, 3, 6, 15, 18, 21)),
+    ("HEXA8", (105,), 16, (0, 2, 4, 6, 8, 10, 12, 14)),
+    ("HEXA8", (106,), 24, (0, 3, 6, 9, 12, 15, 18, 21)),
+    ("HEXA8", (117,), 32, (0, 3, 6, 9, 20, 23, 26, 29)),
+)
+# The descriptors under which Gmsh writes its elements of order 3 and more, corners first.
+_GMSH_LINEAR = {"SEG2": 21, "TRIA3": 91, "QUAD4": 94, "TETRA4": 111, "PENTA6": 112, "HEXA8": 115}
+
+# Rigid elements, constraints, interfaces and rigid surfaces, which are no cells.
+NO_CELLS = (122, 181, *range(201, 233))
 
 
 class Layout(NamedTuple):
@@ -80,28 +100,41 @@ class Layout(NamedTuple):
     kind: str
     columns: list[int]
     descriptors: tuple[int, ...]
+    # How many nodes the file gives, which may be more than the type has.
+    nodes: int
 
 
-LAYOUTS = [
-    Layout(kind, interlaced_columns(kind), descriptors)
-    for kinds, descriptors in _DESCRIPTORS.items()
-    for kind in kinds.split()
-] + [Layout(kind, GMSH_COLUMNS[kind], (number,)) for kind, number in _FROM_GMSH.items()]
+def _layouts() -> Iterator[Layout]:
+    for kinds, descriptors in _DESCRIPTORS.items():
+        for kind in kinds.split():
+            yield Layout(kind, interlaced_columns(kind), descriptors, CELL_TYPES[kind].nodes)
+    for kind, descriptor in _FROM_GMSH.items():
+        yield Layout(kind, GMSH_COLUMNS[kind], (descriptor,), CELL_TYPES[kind].nodes)
+    for kind, descriptors, nodes, corners in _BY_CORNERS:
+        yield Layout(kind, list(corners), descriptors, nodes)
+    for number, cell in GMSH_TYPES.items():
+        if cell.name in _GMSH_LINEAR and (nodes := GMSH_NODE_COUNTS[number]) > cell.nodes:
+            yield Layout(cell.name, list(range(cell.nodes)), (_GMSH_LINEAR[cell.name],), nodes)
+
+
+LAYOUTS = list(_layouts())
 
 # An index into LAYOUTS, or -1, by descriptor and count of nodes. Its edges are all -1.
-LAYOUT_OF = np.full((400, 32), -1, np.int8)
+LAYOUT_OF = np.full((400, max(layout.nodes for layout in LAYOUTS) + 2), -1, np.int16)
 for _at, _layout in enumerate(LAYOUTS):
-    LAYOUT_OF[_layout.descriptors, CELL_TYPES[_layout.kind].nodes] = _at
+    LAYOUT_OF[_layout.descriptors, _layout.nodes] = _at
 
 
 def refusal(descriptor: int, nodes: int) -> tuple[str, str]:
     """What an element that has no layout is, and what to do."""
     has = f"has descriptor {descriptor} and {nodes} nodes"
     advice = "mesh with the usual shapes of order 1 or 2, or take it out"
-    for name, descriptors in _UNSUPPORTED.items():
-        if descriptor in descriptors:
-            return f"{has}: {name}, which is not supported", advice
-    known = [layout.kind for layout in LAYOUTS if descriptor in layout.descriptors]
+    known = {
+        layout.kind if layout.nodes == len(layout.columns) else f"{layout.nodes} nodes": None
+        for layout in LAYOUTS
+        if descriptor in layout.descriptors
+        and (layout.nodes == len(layout.columns) or descriptor not in _GMSH_LINEAR.values())
+    }
     if known:
         return f"{has}, but that descriptor stands for {' or '.join(known)}", advice
     return f"{has}: an unknown element type", advice

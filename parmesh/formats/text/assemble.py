@@ -13,7 +13,7 @@ from parmesh.formats.request import Request
 from parmesh.formats.text.dealing import Facts, Table, deal
 from parmesh.formats.text.grouping import make_families
 from parmesh.formats.text.keys import KeyIndex
-from parmesh.formats.text.merging import first_listings
+from parmesh.formats.text.merging import first_listings, without_repeats
 from parmesh.formats.text.pieces import Piece, Side
 from parmesh.formats.text.stream import decode, fault
 from parmesh.mesh.cell_types import CELL_TYPES
@@ -47,6 +47,9 @@ def assemble(
         header.node_families, nodes, index = assembly.nodes()
         header.cell_families, cells = assembly.cells(index, nodes.ranges.total)
         header.alarms += [f"{path}: {alarm}" for alarm in dict.fromkeys(facts.alarms)]
+        header.not_carried += facts.not_carried
+        if unit := facts.about.length_unit:
+            header.axes = tuple((axis, unit) for axis in "XYZ"[: nodes.values.shape[1]])
     return Slab(header, nodes, cells)
 
 
@@ -87,7 +90,7 @@ class _Block:
     # The id of the block's first entry, and the shares of its entries once repeats are merged.
     first: int
     ranges: Ranges
-    # If some are merged: each listing's id in the block, and whether it is the first listing.
+    # If some are merged: each listing's id in the block, and whether it is the one that is kept.
     merged: tuple[Array, Array] | None = None
 
     def ids(self, dtype: type[np.signedinteger]) -> Array:
@@ -114,18 +117,22 @@ class _Assembly:
             raise fault(self.path, place, *words(row), self.facts.about.place_unit)
         self.team.roll_call()
 
-    def _index(self, side: Side, blocks: list[_Block]) -> KeyIndex:
-        """The ids by key, which must be defined once each."""
+    def _index(self, blocks: list[_Block]) -> KeyIndex:
+        """The ids by key."""
         team, total = self.team, sum(block.ranges.total for block in blocks)
         keyed = [block for block in blocks if "keys" in block.table]
         if not keyed:
             return KeyIndex(team, np.zeros(0, np.int64), np.zeros(0, np.int32))
         keys = join([block.table["keys"] for block in keyed])
-        ids = join([block.ids(index_type(total)) for block in keyed])
-        index = KeyIndex(team, keys, ids)
+        return KeyIndex(team, keys, join([block.ids(index_type(total)) for block in keyed]))
+
+    def _require_once(self, side: Side, keyed: list[_Block], index: KeyIndex) -> None:
+        """Refuse a key that is defined twice."""
+        team = self.team
         repeats = team.sum(len(index.repeated))
         if not repeats:
-            return index
+            return
+        keys = join([block.table["keys"] for block in keyed])
         key = min(min(some) for some in team.collect(np.sort(index.repeated)[:1].tolist()) if some)
         places = np.sort(join([block.table["places"] for block in keyed])[keys == key])
         first, second = sorted(p for some in team.collect(places[:2].tolist()) for p in some)[:2]
@@ -202,7 +209,7 @@ class _Assembly:
     def nodes(self) -> tuple[Families, Share, KeyIndex]:
         """The nodes, and their ids by key."""
         ranges, table = self.tables.pop("nodes")
-        coords = table.pop("values")
+        coords = table["values"]
 
         def words(row: int) -> tuple[str, str]:
             cause = f"node {_label(table['keys'][row])} has a coordinate that is not finite"
@@ -210,7 +217,13 @@ class _Assembly:
 
         self._refuse(table["places"], np.flatnonzero(~np.isfinite(coords)) // 3, words)
         blocks = [_Block(ranges, table, 0, ranges)]
-        index = self._index("node", blocks)
+        index = self._index(blocks)
+        if "node" in self.facts.about.repeats and self.team.any(len(index.repeated)):
+            ranges, table = without_repeats(self.team, ranges, table)
+            blocks = [_Block(ranges, table, 0, ranges)]
+            index = self._index(blocks)
+        self._require_once("node", blocks, index)
+        coords = table.pop("values")
         families, (tags,) = self._families(
             "node", blocks, self._members("node", index, ranges.total)
         )
@@ -231,11 +244,12 @@ class _Assembly:
 
         self._refuse(table["places"], np.flatnonzero(ids < 0) // ids.shape[1], words)
 
-    def _merged(self, listed: Ranges, table: Table, first: int) -> _Block:
-        team = self.team
-        firsts = first_listings(
-            team, self.facts.about.merge, listed, table["values"], table["groups"]
-        )
+    def _merged(self, kind: str, listed: Ranges, table: Table, first: int) -> _Block:
+        team, about = self.team, self.facts.about
+        if "cell" in about.repeats:
+            listed, table = without_repeats(team, listed, table)
+        named = [each.group for each in self.facts.names if each.side == "cell"]
+        firsts = first_listings(team, about.merge, CELL_TYPES[kind], listed, table, named)
         if firsts is None:
             return _Block(listed, table, first, listed)
         kept = firsts == listed.ids()
@@ -251,10 +265,13 @@ class _Assembly:
             if kind in self.tables:
                 listed, table = self.tables.pop(kind)
                 self._connect(kind, table, nodes, node_count)
-                by_kind[kind] = self._merged(listed, table, total)
+                by_kind[kind] = self._merged(kind, listed, table, total)
                 total += by_kind[kind].ranges.total
         blocks = list(by_kind.values())
-        pairs = self._members("cell", self._index("cell", blocks), total)
+        index = self._index(blocks)
+        self._require_once("cell", blocks, index)
+        pairs = self._members("cell", index, total)
+        del index
         for block in blocks:
             del block.table["places"]
             if block.merged:

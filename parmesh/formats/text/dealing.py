@@ -8,7 +8,15 @@ from typing import Any
 import numpy as np
 
 from parmesh.arrays import Array, spans
-from parmesh.formats.text.pieces import About, CellRows, GroupName, Members, NodeRows, Piece
+from parmesh.formats.text.pieces import (
+    About,
+    CellRows,
+    GroupName,
+    Members,
+    NodeRows,
+    NotCarried,
+    Piece,
+)
 from parmesh.mesh.whole import to_ranges
 from parmesh.parallel.ranges import Ranges
 from parmesh.parallel.team import Team
@@ -31,6 +39,8 @@ class Facts:
     widest: int = 1
     names: list[GroupName] = field(default_factory=list)
     alarms: list[str] = field(default_factory=list)
+    # The keys are in file order; a file of results may repeat one thousands of times.
+    not_carried: dict[str, None] = field(default_factory=dict)
 
 
 def _narrowed(array: Array) -> Array:
@@ -85,6 +95,8 @@ def _batches(pieces: Iterable[Piece], facts: Facts) -> Iterator[Batch]:
             facts.about = piece
         elif isinstance(piece, GroupName):
             facts.names.append(piece)
+        elif isinstance(piece, NotCarried):
+            facts.not_carried[piece.what] = None
         else:
             facts.alarms.append(piece.text)
         if size >= BATCH_BYTES:

@@ -62,10 +62,14 @@ class ListFormat:
     # Text that no list holds, and the line that closes its section does.
     stop: bytes
     real: bool = False
+    # Whether a list may end at `stop` with fewer values than it declares.
+    may_stop: bool = False
 
     def rows(self, stream: Stream, count: int, columns: int, what: str) -> Rows:
         """`count` rows of `what`."""
-        stream.check_count(count, 2 * columns, what)
+        # A list that stops early is only believed if its count suits the size of the file.
+        if not (self.may_stop and 0 <= count <= stream.offset):
+            stream.check_count(count, 2 * columns, what)
         if values := self._one_line(stream, count * columns):
             return iter([(np.array(values).reshape(count, columns), np.full(count, stream.place))])
         return whole_rows(self._flat(stream, count, columns, what), columns)
@@ -89,6 +93,8 @@ class ListFormat:
             if not stream.peek(1):
                 raise stream.stops_short(f"the {what}")
             if not block.data:
+                if self.may_stop:
+                    return
                 found = count - -(-left // columns)
                 raise stream.fault(f"{count} {what} are declared, but there are {found}", _RECOUNT)
             cause = f"the {what} do not end after the {count} that are declared"

@@ -1,18 +1,25 @@
-"""Finding the cells that a file lists more than once, as `About.merge` defines them."""
+"""Finding the rows that a file lists more than once, as `About` defines them."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from parmesh.arrays import Array, first_of_runs, since_first
+from parmesh.formats.text.dealing import Table
 from parmesh.formats.text.keys import HashTable, route_by_hash
+from parmesh.mesh.cell_types import CellType
+from parmesh.mesh.whole import to_ranges
 from parmesh.parallel.ranges import Ranges
 from parmesh.parallel.team import Team
 
 
-def _firsts(nodes: Array, groups: Array | None) -> Array:
+def _first_equal(rows: Array) -> Array:
+    return HashTable(rows).firsts
+
+
+def _first_across_groups(nodes: Array, groups: Array) -> Array:
     """For each row, the first row that is the same cell."""
     firsts = HashTable(nodes).firsts
-    if groups is None:
-        return firsts
     shared = np.zeros(len(firsts), bool)
     shared[firsts[firsts != np.arange(len(firsts))]] = True
     rows = np.flatnonzero(shared[firsts])
@@ -25,25 +32,84 @@ def _firsts(nodes: Array, groups: Array | None) -> Array:
     return firsts
 
 
-def first_listings(
-    team: Team, merge: str, ranges: Ranges, nodes: Array, groups: Array
-) -> Array | None:
-    """For each listed cell of one type, the id of its first listing; None if none repeats.
+def _first_by_direction(nodes: Array, backward: Array, named: Array) -> Array:
+    """For each row, the first with its nodes that runs the way that the named groups want."""
+    firsts, rows = HashTable(nodes).firsts, np.arange(len(nodes))
+    # Column 0 stands for the direction of a cell's first listing, and column 1 for the other.
+    way = (backward != backward[firsts]).astype(np.intp)
+    if not way.any():
+        return firsts
+    first_of = np.full((len(rows), 2), len(rows))
+    np.minimum.at(first_of, (firsts, way), rows)
+    wanted = np.zeros(first_of.shape, bool)
+    wanted[firsts[named], way[named]] = True
+    chosen: Array = first_of[firsts, np.where(wanted[firsts, way], way, wanted[firsts, 1])]
+    return chosen
 
-    Collective.
+
+def _runs_backward(cell: CellType, nodes: Array) -> Array:
+    """A mask that tells the two directions of a line or a face apart, wherever it starts."""
+    if cell.dimension == 1:
+        after, before = nodes[:, 0], nodes[:, 1]
+    else:
+        rows, lowest = np.arange(len(nodes)), nodes[:, : cell.corners].argmin(axis=1)
+        after, before = (nodes[rows, (lowest + step) % cell.corners] for step in (1, -1))
+    mask: Array = after > before
+    return mask
+
+
+def _over_ranks(
+    team: Team, ranges: Ranges, find: Callable[..., Array], keys: Array, *more: Array
+) -> Array | None:
+    """The id of the row that `find` picks for each row, among those with equal `keys`.
+
+    It is None if every row of every rank is picked for itself.
     """
+    if team.size == 1:
+        firsts = find(keys, *more)
+    else:
+        route = route_by_hash(team, keys)
+        found = find(*(route.send(column) for column in (keys, *more)))
+        firsts = route.reply(route.send(ranges.ids())[found])
+    return firsts if team.any((firsts != ranges.ids()).any()) else None
+
+
+def first_listings(
+    team: Team, merge: str, cell: CellType, ranges: Ranges, table: Table, named: list[int]
+) -> Array | None:
+    """For each listed cell of one type, the id of the listing that is kept; None if all are.
+
+    Collective. Each rank passes its range of the listings, and all the group ids that have a name.
+    """
+    nodes, groups = table["values"], table["groups"]
     if merge == "never":
         return None
-    if merge == "nodes":
-        nodes = np.sort(nodes, axis=1)
-    else:
+    if merge == "groups":
         some = team.max(int(groups.max(initial=-1)))
         if not team.any((groups != some).any()):
             return None
-    if team.size == 1:
-        firsts = _firsts(nodes, groups if merge == "groups" else None)
-    else:
-        route = route_by_hash(team, nodes)
-        found = _firsts(route.send(nodes), route.send(groups) if merge == "groups" else None)
-        firsts = route.reply(route.send(ranges.ids())[found])
-    return firsts if team.any((firsts != ranges.ids()).any()) else None
+        return _over_ranks(team, ranges, _first_across_groups, nodes, groups)
+    if cell.dimension not in (1, 2):
+        return _over_ranks(team, ranges, _first_equal, np.sort(nodes, axis=1))
+    more = _runs_backward(cell, nodes), np.isin(groups, named)
+    return _over_ranks(team, ranges, _first_by_direction, np.sort(nodes, axis=1), *more)
+
+
+def without_repeats(team: Team, ranges: Ranges, table: Table) -> tuple[Ranges, Table]:
+    """An even share of the rows that differ from all earlier ones in more than their place.
+
+    Collective. Each rank passes its range of the rows.
+    """
+    # Adding zero makes -0.0 plain.
+    columns = [
+        (rows + 0.0).view(np.int64) if rows.dtype.kind == "f" else rows
+        for name, rows in table.items()
+        if name != "places"
+    ]
+    firsts = _over_ranks(team, ranges, _first_equal, np.column_stack(columns))
+    if firsts is None:
+        return ranges, table
+    kept = firsts == ranges.ids()
+    left = Ranges.of_counts(team, int(kept.sum()))
+    move = to_ranges(team, left.ids(), left.total)
+    return Ranges.even(team, left.total), {name: move(rows[kept]) for name, rows in table.items()}

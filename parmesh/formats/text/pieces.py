@@ -30,10 +30,15 @@ class About:
     # Which cells of one type are one cell, with the first one's key and the groups of all:
     # "groups": the same nodes in the same order, listed under different `CellRows.groups`
     #     (listed twice under one group, they stay two cells);
-    # "nodes": the same nodes in any order.
+    # "nodes": the same nodes in any order, except that a line or a face which named groups list in
+    #     both directions is two cells. A named group's direction wins over that of other listings.
     merge: Literal["never", "groups", "nodes"] = "never"
     # If given, a group's undefined cells are no error, but an alarm that ends with this advice.
     absent_cells: str = ""
+    # The sides on which a row that equals an earlier one, key and all, is left out.
+    repeats: tuple[Side, ...] = ()
+    # The unit of the coordinates, such as "mm", if the file names one.
+    length_unit: str = ""
 
 
 @dataclass(frozen=True)
@@ -92,4 +97,11 @@ class Alarm:
     text: str
 
 
-Piece = About | NodeRows | CellRows | Members | GroupName | Alarm
+@dataclass(frozen=True)
+class NotCarried:
+    """Something in the file that the mesh does not hold, as a short noun phrase."""
+
+    what: str
+
+
+Piece = About | NodeRows | CellRows | Members | GroupName | Alarm | NotCarried

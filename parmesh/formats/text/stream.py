@@ -3,22 +3,25 @@
 import codecs
 import gzip
 import os
+import re
 import stat
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from io import BufferedIOBase
+from functools import partial
 
 import numpy as np
 
 from parmesh.errors import InputError
+from parmesh.formats.text.unpacking import unpacked
 
 # The usual size of a block: what is worked out from it stays in the cache.
 BLOCK_BYTES = 1 << 18
 LONGEST_LINE = 1 << 24
 # No deflate stream unpacks to more than this many times its size.
 _GZIP_RATIO = 1032
+_BLANKS = re.compile(rb"\s*")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
@@ -88,18 +91,17 @@ def _newlines(data: bytes) -> int:
 class Stream:
     """An open file, read from start to end. Make one with `open_stream`."""
 
-    def __init__(self, path: str, file: BufferedIOBase, most: int, binary: bool) -> None:
+    def __init__(self, path: str, chunks: Iterator[bytes], most: int, binary: bool) -> None:
         self.path, self.binary = path, binary
         # The number of the last line read, and how many bytes have been read.
         self.line_number = self.offset = 0
-        self._most, self._file = most, file
+        self._most, self._file_chunks = most, chunks
         self._buffer, self._at = b"", 0
         self._chunks = self._raw() if binary else self._with_plain_newlines()
 
     def _raw(self) -> Iterator[bytes]:
         try:
-            while chunk := self._file.read(BLOCK_BYTES):
-                yield chunk
+            yield from self._file_chunks
         except (gzip.BadGzipFile, EOFError, zlib.error) as error:
             raise InputError(
                 f"{self.path}: the gzip data is damaged or stops short ({error}); "
@@ -223,8 +225,14 @@ class Stream:
     def filled_line(self) -> bytes | None:
         """The next line that is not blank, stripped, or None at the end of the file."""
         while (line := self.line()) is not None and not (line := line.strip()):
-            pass
+            self.skip_blank_lines()
         return line
+
+    def skip_blank_lines(self) -> None:
+        """Pass over the blank lines that come next, as far as they are in memory."""
+        if blanks := _BLANKS.match(self._buffer, self._at):
+            end = max(self._at, self._buffer.rfind(b"\n", self._at, blanks.end()) + 1)
+            self.line_number += _newlines(self._take(end))
 
     def block(
         self, lines: int | None = None, until: bytes | None = None, size: int = BLOCK_BYTES
@@ -284,6 +292,7 @@ def open_stream(path: str, binary: bool = False) -> Iterator[Stream]:
         raise _unreadable(path, error) from None
     with file:
         if zipped:
-            yield Stream(path, gzip.GzipFile(fileobj=file), status.st_size * _GZIP_RATIO, binary)
+            chunks, most = unpacked(path, file, BLOCK_BYTES), status.st_size * _GZIP_RATIO
         else:
-            yield Stream(path, file, status.st_size, binary)
+            chunks, most = iter(partial(file.read, BLOCK_BYTES), b""), status.st_size
+        yield Stream(path, chunks, most, binary)

@@ -4,7 +4,8 @@ import numpy as np
 
 from parmesh.mesh.cell_types import CELL_TYPES, corner_sets
 
-# VTK's number for each type, and meshio's name.
+# VTK's number for each type, and meshio's name. VTK's own prisms (13 and 32) turn one way before
+# version 9.7 and the other way since. Its Lagrange prism (73) does not, but has no 15 nodes.
 VTK_TYPES = {
     "POI1": (1, "vertex"),
     "SEG2": (3, "line"),
@@ -18,9 +19,9 @@ VTK_TYPES = {
     "QUAD9": (28, "quad9"),
     "TETRA4": (10, "tetra"),
     "TETRA10": (24, "tetra10"),
-    "PENTA6": (13, "wedge"),
+    "PENTA6": (73, "wedge"),
     "PENTA15": (26, "wedge15"),
-    "PENTA18": (32, "wedge18"),
+    "PENTA18": (73, "wedge18"),
     "PYRAM5": (14, "pyramid"),
     "PYRAM13": (27, "pyramid13"),
     "HEXA8": (12, "hexahedron"),

@@ -83,7 +83,10 @@ def test_every_type_has_its_nodes_where_vtk_expects_them(partitioner, load, out)
         ids = [cell.GetPointId(i) for i in range(cell.GetNumberOfPoints())]
         assert sorted(ids) == sorted(nodes)
         assert cell.GetCellDimension() == ours.dimension
-        assert vtkCellTypeUtilities.IsLinear(cell.GetCellType()) == (ours.nodes == ours.corners)
+        # These two are Lagrange prisms, which turn the same way in every version of VTK.
+        assert (cell.GetCellType() == 73) == (kind in ("PENTA6", "PENTA18"))
+        linear = ours.nodes == ours.corners and kind != "PENTA6"
+        assert vtkCellTypeUtilities.IsLinear(cell.GetCellType()) == linear
         if not ours.dimension:
             continue
         # The cells are straight, so VTK's shape functions must give what the linear cell's give.

@@ -10,6 +10,7 @@ import numpy as np
 from parmesh.arrays import Array, index_type, take
 from parmesh.formats.hdf5.sink import Sink, open_sink
 from parmesh.formats.output import whole_file
+from parmesh.formats.units import lost_units
 from parmesh.formats.vtkhdf.fields import local_values, views_of
 from parmesh.formats.vtkhdf.tables import Run, Table, cell_runs, node_run, write_small
 from parmesh.formats.vtkhdf.timeline import Timeline
@@ -48,7 +49,7 @@ def write_mesh(mesh: Mesh, path: str, results: Sequence[Result] = ()) -> list[st
         cells.write_tags("cell")
         for result, info in fields:
             (cells if info.location == "cells" else points).write_field(result, info)
-    return [f"{path}: {alarm}" for alarm in alarms]
+    return [f"{path}: {alarm}" for alarm in alarms] + lost_units(path, mesh.header)
 
 
 def _write_points(sink: Sink, mesh: Mesh, run: Run) -> None:

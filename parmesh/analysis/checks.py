@@ -1,4 +1,7 @@
-"""Orphan nodes, duplicate cells and flat cells. Each rank judges what it owns."""
+"""Orphan nodes, and cells that are duplicate, flat or repeat a node.
+
+Each rank judges what it owns.
+"""
 
 import numpy as np
 
@@ -25,14 +28,17 @@ _COUNT_BITS = np.uint64(5)
 def check_mesh(mesh: Mesh, flatness: float) -> None:
     """Set `mesh.checks`, and add an alarm for each check that fails. Collective."""
     orphans, duplicates = _orphans(mesh), _duplicates(mesh)
-    flat, ratios = _flat_cells(mesh, flatness)
-    counts = mesh.team.sum(np.array([len(orphans), len(duplicates), len(flat)])).tolist()
+    flat, ratios, pinched = _flat_cells(mesh, flatness)
+    repeating = _repeating_cells(mesh, pinched)
+    found = orphans, duplicates, flat, repeating
+    counts = mesh.team.sum(np.array([len(indices) for indices in found])).tolist()
     mesh.checks = Checks(counts[0], counts[1], counts[2], orphans, duplicates, flat, ratios)
     flat_cause = f"shortest edge over longest below {flatness:g}"
     findings = [
         ("orphan node", "in no cell", mesh.nodes, orphans, None),
         ("duplicate cell", "same nodes as an earlier cell", mesh.cells, duplicates, None),
         ("flat cell", flat_cause, mesh.cells, flat, ratios),
+        ("degenerate cell", "repeats a node", mesh.cells, repeating, None),
     ]
     for count, (what, cause, entities, indices, values) in zip(counts, findings, strict=True):
         if count:
@@ -122,12 +128,31 @@ def _judge(hashes: Array, ranks: int) -> Array:
     return ((hashes >> _COUNT_BITS) % np.uint64(ranks)).astype(np.int32)
 
 
-def _flat_cells(mesh: Mesh, flatness: float) -> tuple[Array, Array]:
+def _repeating_cells(mesh: Mesh, pinched: set[str]) -> Array:
+    """Owned cells that list a node twice, given the types that have an edge of no length here."""
+    found = [np.zeros(0, np.intp)]
+    for kind, start, block in _owned_blocks(mesh):
+        cell = CELL_TYPES[kind]
+        # In a linear simplex every two nodes make an edge, so sound ones need no further pass.
+        if cell.nodes == cell.dimension + 1 and kind not in pinched:
+            continue
+        for rows in chunks(len(block), 1 << 13):
+            columns = np.ascontiguousarray(block[rows].T)
+            repeats = np.zeros(columns.shape[1], bool)
+            for at in range(1, cell.nodes):
+                repeats |= (columns[:at] == columns[at]).any(axis=0)
+            found.append(start + rows.start + np.flatnonzero(repeats))
+    return np.concatenate(found)
+
+
+def _flat_cells(mesh: Mesh, flatness: float) -> tuple[Array, Array, set[str]]:
+    """The owned flat cells, their ratios, and the types that have an edge of no length here."""
     coords = mesh.nodes.coords
     # Scaling by a power of two is exact, and keeps squares of any mesh's lengths in range.
     largest = mesh.team.max(float(max(coords.max(initial=0), -coords.min(initial=0))))
     axes = np.ldexp(coords.T, -np.frexp(largest)[1], order="C")
     indices, ratios = [np.zeros(0, np.intp)], [np.zeros(0)]
+    pinched = set()
     for kind, start, block in _owned_blocks(mesh):
         cell = CELL_TYPES[kind]
         for rows in chunks(len(block) if cell.edges else 0, 1 << 13):
@@ -141,4 +166,6 @@ def _flat_cells(mesh: Mesh, flatness: float) -> tuple[Array, Array]:
             flat = np.flatnonzero(ratio < flatness)
             indices.append(start + rows.start + flat)
             ratios.append(ratio[flat])
-    return np.concatenate(indices), np.concatenate(ratios)
+            if not ratio.min() > 0:
+                pinched.add(kind)
+    return np.concatenate(indices), np.concatenate(ratios), pinched

@@ -12,13 +12,15 @@ from typing import Any
 import numpy as np
 
 from parmesh import options
-from parmesh.errors import OptionError
+from parmesh.errors import OptionError, suggestion
 
 Check = Callable[[str, Any], Any]
 
 # How the English manual spells some keywords and words.
 _TRANSLATED = {"UNIT": "UNITE", "INFORMATION": "INFO", "FLAT_TINT": "APLAT"}
 _ANSWERS = {"YES": "OUI", "NOT": "NON", "NO": "NON"}
+# code_aster's supervisor and AsterStudy add this to any command.
+_IGNORED = "identifier"
 
 
 def _F(**keywords: Any) -> dict[str, Any]:
@@ -43,8 +45,14 @@ def checked(where: str, given: Mapping[str, Any], syntax: Syntax) -> dict[str, A
     values = {}
     for spelling, value in given.items():
         name = _TRANSLATED.get(spelling, spelling)
+        if name == _IGNORED:
+            continue
         if name not in syntax:
-            raise OptionError(f"{where} has no keyword {spelling}; use: {', '.join(syntax)}")
+            hint = suggestion(spelling, syntax)
+            raise OptionError(f"{where} has no keyword {spelling}{hint}; use: {', '.join(syntax)}")
+        # As in code_aster, a sequence of one value stands for that value.
+        if isinstance(value, list | tuple) and len(value) == 1:
+            (value,) = value
         if value is None:
             continue
         if name in values:
@@ -93,9 +101,15 @@ def several(check: Check) -> Check:
 
 def word(*allowed: str) -> Check:
     """One of some words, in any letter case."""
-    return lambda name, value: options.word(
-        name, value.strip() if isinstance(value, str) else value, allowed
-    )
+
+    def check(name: str, value: Any) -> str:
+        spelt = value.strip() if isinstance(value, str) else value
+        if isinstance(spelt, str) and spelt.upper() not in allowed:
+            hint = suggestion(spelt, allowed)
+            raise OptionError(f"{name} cannot be {spelt!r}{hint}; use one of: {', '.join(allowed)}")
+        return options.word(name, spelt, allowed)
+
+    return check
 
 
 def yes_or_no(name: str, value: Any) -> bool:
@@ -104,11 +118,11 @@ def yes_or_no(name: str, value: Any) -> bool:
     return bool(word("OUI", "NON")(name, spelt) == "OUI")
 
 
-def level(highest: int) -> Check:
-    """A level of printing, from 1."""
+def level(highest: int, lowest: int = 1) -> Check:
+    """A level of printing."""
 
     def check(name: str, value: Any) -> int:
-        allowed = range(1, highest + 1)
+        allowed = range(lowest, highest + 1)
         if isinstance(value, bool) or not isinstance(value, Integral) or value not in allowed:
             choices = ", ".join(map(str, allowed))
             raise OptionError(f"{name} cannot be {value!r}; use one of: {choices}")
@@ -136,3 +150,12 @@ def text(name: str, value: Any) -> str:
     if not isinstance(value, str) or not value.strip():
         raise OptionError(f"{name} cannot be {value!r}; give a name as a string")
     return value.rstrip()
+
+
+def text_or_blank(name: str, value: Any) -> str | None:
+    """A name, or None for a blank one."""
+    return None if isinstance(value, str) and not value.strip() else text(name, value)
+
+
+def unused(name: str, value: Any) -> None:
+    """Anything, for a keyword that code_aster takes and that changes nothing here."""

@@ -11,9 +11,12 @@ from parmesh.aster.keywords import (
     checked,
     factors,
     integer,
+    level,
     real,
     several,
     text,
+    text_or_blank,
+    unused,
     word,
     yes_or_no,
 )
@@ -22,7 +25,7 @@ from parmesh.mesh.fields import Field, Result
 from parmesh.mesh.mesh import Mesh
 from parmesh.parallel.team import Team
 from parmesh.reading import give_alarms
-from parmesh.results.post import MESH_AND_FIELDS, checked_version, team_of, write_gmsh
+from parmesh.results.post import checked_version, team_of, write_gmsh
 from parmesh.results.selection import Selection, make_selection
 
 _NAME = "IMPR_RESU"
@@ -97,12 +100,16 @@ _OPTIONS: dict[str, tuple[str, Check]] = {
 _CONCEPTS = {"MAILLAGE": _concept(Mesh), "CHAM_GD": _concept(Field), "RESULTAT": _concept(Result)}
 _RESU = {
     **_CONCEPTS,
+    "CARA_ELEM": Keyword(unused),
+    "SOUS_TITRE": Keyword(text_or_blank),
     "TOUT_CHAM": Keyword(yes_or_no),
     "TOUT_ORDRE": Keyword(word("OUI")),
     **{name: Keyword(check) for name, (_, check) in _OPTIONS.items()},
 }
 _SYNTAX = {
-    "MODELE": Keyword(lambda _name, value: value),
+    "MODELE": Keyword(unused),
+    "PROC0": Keyword(yes_or_no),
+    "INFO": Keyword(level(2)),
     "UNITE": Keyword(units.unit, 37),
     "FORMAT": Keyword(word("GMSH"), required=True),
     "RESU": Keyword(factors(_RESU), required=True),
@@ -129,8 +136,9 @@ def IMPR_RESU(**keywords: Any) -> None:
         UNITE: the unit of the file, 37 by default: `fort.37`, unless DEFI_FICHIER has bound it.
         VERSION: 1.2 (default) or 1.0.
         PARTIE: 'REEL' or 'IMAG', for complex fields. It may also stand in RESU.
-        MODELE: accepted and not used, since a field knows its mesh.
-        RESU: `_F(...)`, or several, each with one of MAILLAGE, CHAM_GD and RESULTAT.
+        MODELE, PROC0, INFO, and in RESU CARA_ELEM and SOUS_TITRE: accepted and not used.
+        RESU: `_F(...)`, or several, each with one of MAILLAGE, CHAM_GD and RESULTAT. Beside a
+            field or a result, MAILLAGE may name its mesh, which adds nothing to the views.
             For a result: TOUT_CHAM or NOM_CHAM; one of TOUT_ORDRE, NUME_ORDRE, LIST_ORDRE,
             NUME_MODE, NOEUD_CMP, NOM_CAS, ANGLE, FREQ, LIST_FREQ, INST and LIST_INST; PRECISION
             and CRITERE. For a result or a field: MAILLE or GROUP_MA; TYPE_CHAM; NOM_CMP.
@@ -157,7 +165,8 @@ def IMPR_RESU(**keywords: Any) -> None:
 
 def _team(resu: Any) -> Team:
     occurrences = resu if isinstance(resu, list | tuple) else [resu]
-    return team_of(v for each in occurrences if isinstance(each, Mapping) for v in each.values())
+    values = (v for each in occurrences if isinstance(each, Mapping) for v in each.values())
+    return team_of(item for v in values for item in (v if isinstance(v, list | tuple) else [v]))
 
 
 def _job(operands: dict[str, Any], part: str | None) -> tuple[Any, Selection]:
@@ -165,8 +174,9 @@ def _job(operands: dict[str, Any], part: str | None) -> tuple[Any, Selection]:
     given = {name: value for name, value in operands.items() if value is not None}
     if "NOM_CHAM" in given and given.get("TOUT_CHAM") is False:
         del given["TOUT_CHAM"]
-    if "MAILLAGE" in given and given.keys() & {"CHAM_GD", "RESULTAT"}:
-        raise OptionError(f"{_NAME}: {MESH_AND_FIELDS}")
+    for name in ("CHAM_GD", "RESULTAT"):
+        if name in given and given.pop("MAILLAGE", given[name].mesh) is not given[name].mesh:
+            raise OptionError(f"{_NAME}: MAILLAGE is not the mesh of {name}; leave it out")
     for names in _EXCLUSIVE:
         if len(found := [name for name in names if name in given]) > 1:
             raise OptionError(f"{_NAME}: {' and '.join(found)} exclude each other; keep one")

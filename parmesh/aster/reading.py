@@ -7,7 +7,18 @@ from typing import Any
 
 from parmesh import options
 from parmesh.analysis.report import print_report
-from parmesh.aster.keywords import Keyword, checked, factor, factors, level, text, word, yes_or_no
+from parmesh.aster.keywords import (
+    Keyword,
+    checked,
+    factor,
+    factors,
+    level,
+    text,
+    text_or_blank,
+    word,
+    yes_or_no,
+)
+from parmesh.aster.points import with_point_groups
 from parmesh.aster.units import path_of, unit
 from parmesh.errors import InputError, MeshAlarm, OptionError
 from parmesh.formats.detect import detect
@@ -21,14 +32,14 @@ _ABSC_CURV = {"TOUT": Keyword(yes_or_no, False)}
 _SYNTAX = {
     "UNITE": Keyword(unit, 20),
     "FORMAT": Keyword(word(*map(str.upper, options.FORMATS)), "MED"),
-    "NOM_MED": Keyword(text),
-    "INFO_MED": Keyword(level(3), 1),
+    "NOM_MED": Keyword(text_or_blank),
+    "INFO_MED": Keyword(lambda name, value: max(level(3, 0)(name, value), 1), 1),
     "RENOMME": Keyword(factors(_RENOMME), ()),
     "VERI_MAIL": Keyword(factor(_VERI_MAIL), checked("", {}, _VERI_MAIL)),
     "ABSC_CURV": Keyword(factor(_ABSC_CURV), checked("", {}, _ABSC_CURV)),
     "PARTITIONNEUR": Keyword(word(*map(str.upper, options.PARTITIONERS)), "SANS"),
     "CREA_GROUP_COUL": Keyword(yes_or_no, False),
-    "INFO": Keyword(level(2), 1),
+    "INFO": Keyword(level(2, 0), 1),
 }
 # Keywords that have a meaning for one format only.
 _FORMAT_OF = {"NOM_MED": "MED", "INFO_MED": "MED", "CREA_GROUP_COUL": "IDEAS"}
@@ -39,15 +50,17 @@ def LIRE_MAILLAGE(**keywords: Any) -> Mesh:
 
     Keywords:
         UNITE: the unit of the file, 20 by default: `fort.20`, unless DEFI_FICHIER has bound it.
-        FORMAT: 'MED' (default), 'ASTER', 'GMSH', 'IDEAS' or 'GIBI'.
+        FORMAT: 'MED' (default), 'ASTER', 'GMSH', 'IDEAS' or 'GIBI'. With 'GMSH', groups that have
+            no name are called `GM<n>`, and physical points are groups of nodes too.
         NOM_MED: the mesh to read from a MED file; by default the first.
-        INFO_MED: 1 (default); 2 prints a MED file's families, 3 all that is read.
+        INFO_MED: 0 or 1 (default); 2 prints a MED file's families, 3 all that is read.
         RENOMME: `_F(NOM_MED=old, NOM=new)`, or several, to rename groups.
         VERI_MAIL: `_F(VERIF='OUI', APLAT=1e-3)`, the checks of the mesh.
         ABSC_CURV: `_F(TOUT='OUI')` works out `mesh.abscissa`.
         PARTITIONNEUR: 'SANS' (default) or 'PTSCOTCH'.
         CREA_GROUP_COUL: 'OUI' makes a group `COUL_<n>` of each I-DEAS colour.
-        INFO: 1 (default) prints the counts and the flat cells, 2 every node, cell and group too.
+        INFO: 1 (default) prints the counts and the flat cells, 2 every node, cell and group too;
+            0 prints nothing.
     """
     team = Team()
     with team.together("LIRE_MAILLAGE"):
@@ -59,7 +72,11 @@ def LIRE_MAILLAGE(**keywords: Any) -> Mesh:
         # They are given below, as from the caller's line.
         warnings.simplefilter("ignore", MeshAlarm)
         mesh = read(path, **chosen)
-    print_report(mesh, given["INFO"], given["INFO_MED"], flat=True)
+    if given["FORMAT"] == "GMSH":
+        with team.together("LIRE_MAILLAGE"):
+            mesh = with_point_groups(mesh)
+    if given["INFO"] or given["INFO_MED"] > 1:
+        print_report(mesh, given["INFO"], given["INFO_MED"], flat=True)
     with team.together("LIRE_MAILLAGE"):
         give_alarms(team, mesh.alarms)
     return mesh
@@ -101,5 +118,6 @@ def _read_options(given: dict[str, Any]) -> dict[str, Any]:
         "flatness": given["VERI_MAIL"]["APLAT"],
         "abscissa": given["ABSC_CURV"]["TOUT"],
         "partitioner": given["PARTITIONNEUR"],
+        "unnamed_groups": given["FORMAT"] == "GMSH",
         "color_groups": given["CREA_GROUP_COUL"],
     }

@@ -57,7 +57,7 @@ def DEFI_FICHIER(**keywords: Any) -> int:
         UNITE: the unit; by default a free one, or with 'LIBERER' that of FICHIER.
         FICHIER: the path; by default `fort.<UNITE>`. Nothing is opened yet.
         TYPE: 'ASCII' (default), 'BINARY' or 'LIBRE'; the file's format decides in the end.
-        ACCES: 'NEW' (default), 'APPEND' or 'OLD'.
+        ACCES: 'NEW' (default), 'APPEND' or 'OLD'; with 'RESERVER' it is always 'APPEND'.
         INFO: 2 prints the bound units.
     """
     given = checked("DEFI_FICHIER", keywords, _SYNTAX)
@@ -70,7 +70,8 @@ def DEFI_FICHIER(**keywords: Any) -> int:
         _bound.pop(number, None)
     else:
         number = number or next(free for free in count(_FIRST_FREE) if free not in _bound)
-        _bound[number] = (path or f"fort.{number}", given["ACCES"])
+        access = "APPEND" if given["ACTION"] == "RESERVER" else given["ACCES"]
+        _bound[number] = (path or f"fort.{number}", access)
     _written.pop(number, None)
     if given["INFO"] > 1 and speaks():
         for each in sorted(_bound):

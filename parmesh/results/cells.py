@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from parmesh.arrays import Array
-from parmesh.errors import OptionError
+from parmesh.errors import OptionError, suggestion
 from parmesh.mesh.mesh import Mesh
 from parmesh.results.selection import Selection, listed
 
@@ -20,8 +20,9 @@ def choose_cells(mesh: Mesh, selection: Selection) -> Array | None:
     for name in selection.groups or ():
         if name not in cells.groups:
             nodes = f" ({name} is a group of nodes)" * (name in mesh.nodes.groups)
+            hint = nodes or suggestion(name, cells.groups)
             raise OptionError(
-                f"the mesh has no group of cells {name!r}{nodes}; its groups of cells are: "
+                f"the mesh has no group of cells {name!r}{hint}; its groups of cells are: "
                 f"{listed(cells.groups)}"
             )
         chosen[cells.groups[name]] = True

@@ -9,6 +9,7 @@ from parmesh import options
 from parmesh.errors import OptionError
 from parmesh.mesh.field_info import VARIABLES, as_kind, checked_name
 
+USUAL_PRECISION = 1e-3
 # For each kind of view, which of the components given stands in each place; -1 for a zero.
 # Tensors come as XX YY ZZ XY XZ YZ.
 PLACES = {
@@ -48,7 +49,7 @@ class Selection:
 def make_selection(
     *,
     fields: Any = None,
-    precision: Any = 1e-3,
+    precision: Any = USUAL_PRECISION,
     criterion: Any = "relative",
     cells: Any = None,
     groups: Any = None,

@@ -3,16 +3,20 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
+from math import isclose
 from operator import attrgetter
 from typing import Any
 
-from parmesh.errors import OptionError
+from parmesh.errors import OptionError, suggestion
 from parmesh.mesh.field_info import FieldInfo, Step
 from parmesh.mesh.fields import Result
-from parmesh.results.selection import Selection, listed
+from parmesh.results.selection import USUAL_PRECISION, Selection, listed
 
 # Fields with the results that hold them.
 Chosen = list[tuple[Result, FieldInfo]]
+
+# Of several steps within the usual precision, one this near wins. It is code_aster 18's precision.
+_EXACT = 1e-6
 
 # How messages, and `--list`, call the attributes of a step.
 LABELS = {
@@ -48,7 +52,9 @@ def choose_fields(results: Sequence[Result], names: Sequence[str] | None) -> Cho
                 if name in (field, full_name(result, field)):
                     raise OptionError(f"field {name} cannot be written: {why}")
             present = listed(info.name for _, info in every)
-            raise OptionError(f"there is no field {name!r}; the fields are: {present}")
+            known = (each for r, info in every for each in (info.name, full_name(r, info.name)))
+            hint = suggestion(name, known)
+            raise OptionError(f"there is no field {name!r}{hint}; the fields are: {present}")
         chosen += [each for each in found if each not in chosen]
     return chosen
 
@@ -91,6 +97,9 @@ def _matches(
             reach = selection.precision * (abs(value) if selection.relative else 1)
             low, high = value - reach, value + reach
         found = steps[bisect_left(keys, low) : bisect_right(keys, high)]
+        if isinstance(value, float) and selection.precision == USUAL_PRECISION:
+            exact = [step for step in found if isclose(own(step), value, rel_tol=_EXACT)]
+            found = [step for step in exact if own(step) == value] or exact or found
         if len(found) > 1:
             remedy = "lower `precision` (--precision, PRECISION) or " * isinstance(value, float)
             raise OptionError(
@@ -119,4 +128,7 @@ def _no_match(chosen: Chosen, variable: str, value: Any, selection: Selection) -
     if present := {getattr(step, variable) for step in steps} - {None}:
         return OptionError(f"{start}; the values are: {listed(sorted(present))}")
     usable = listed(LABELS[name] for step in steps for name in ("order", *step.variables))
-    return OptionError(f"{start}, nor any other value of it; select by: {usable}")
+    advice = ""
+    if variable in ("time", "frequency", "mode", "angle"):
+        advice = f"; or say what a MED file's steps are with `variable` (--variable {variable})"
+    return OptionError(f"{start}, nor any other value of it; select by: {usable}{advice}")

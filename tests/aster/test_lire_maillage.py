@@ -101,7 +101,10 @@ def test_format_and_unite(format, sample):
     shutil.copy(SAMPLES / sample, "fort.19")
     mesh = LIRE_MAILLAGE(UNITE=19, FORMAT=format)
     assert mesh.format.upper() == format
-    assert_same(model_of(mesh), model_of(parmesh.read(SAMPLES / sample)))
+    model = model_of(parmesh.read(SAMPLES / sample))
+    if format == "GMSH":
+        model.node_groups = {"CORNER": model.blocks["POI1"].ravel()}
+    assert_same(model_of(mesh), model)
     with pytest.raises(parmesh.InputError, match=f"'MED' .the default.*give FORMAT='{format}'"):
         LIRE_MAILLAGE(UNITE=19)
 
@@ -210,7 +213,7 @@ def test_the_english_manuals_spellings_and_any_case(strip):
         ({"FICHIER": "a"}, "no keyword FICHIER; use: UNITE, FORMAT, NOM_MED.*INFO$"),
         ({"FORMAT": "STL"}, "FORMAT cannot be 'STL'.*MED, ASTER, GMSH, IDEAS, GIBI"),
         ({"PARTITIONNEUR": "METIS"}, "SANS, PTSCOTCH"),
-        ({"INFO": 3}, "INFO cannot be 3; use one of: 1, 2$"),
+        ({"INFO": 3}, "INFO cannot be 3; use one of: 0, 1, 2$"),
         ({"INFO_MED": True}, "1, 2, 3"),
         ({"UNITE": "20"}, "UNITE cannot be '20'"),
         ({"UNITE": 20, "UNIT": 21}, "given twice"),

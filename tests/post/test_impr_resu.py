@@ -110,9 +110,8 @@ def test_a_unit_gathers_views_until_it_is_bound_anew(cube):
 
 
 def test_a_mesh_and_fields_never_share_a_file(cube, result):
-    for resu in (_F(MAILLAGE=cube, RESULTAT=result), [_F(MAILLAGE=cube), _F(RESULTAT=result)]):
-        with pytest.raises(parmesh.OptionError, match="cannot go into one file"):
-            IMPR_RESU(FORMAT="GMSH", RESU=resu)
+    with pytest.raises(parmesh.OptionError, match="cannot go into one file"):
+        IMPR_RESU(FORMAT="GMSH", RESU=[_F(MAILLAGE=cube), _F(RESULTAT=result)])
     IMPR_RESU(FORMAT="GMSH", RESU=_F(MAILLAGE=cube))
     with pytest.raises(parmesh.OutputError, match="holds a mesh"):
         IMPR_RESU(FORMAT="GMSH", RESU=_F(RESULTAT=result))

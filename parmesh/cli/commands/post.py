@@ -9,7 +9,7 @@ import os
 from typing import TYPE_CHECKING, Any
 
 from parmesh.cli import flags
-from parmesh.errors import InputError, OptionError
+from parmesh.errors import InputError, OptionError, suggestion
 
 if TYPE_CHECKING:
     from parmesh.mesh.fields import Result
@@ -159,7 +159,7 @@ def _read(arguments: argparse.Namespace) -> tuple["Mesh", list["Result"]]:
     for name in names:
         if name not in found:
             raise InputError(
-                f"{path}: no result is named {name!r}; the file holds "
+                f"{path}: no result is named {name!r}{suggestion(name, found)}; the file holds "
                 f"{', '.join(map(repr, found)) or 'none'}"
             )
     return mesh, [found[name] for name in names]

@@ -6,6 +6,8 @@ from contextlib import contextmanager
 import numpy as np
 
 from parmesh.errors import InputError
+from parmesh.formats import losses
+from parmesh.formats.detect import is_master
 from parmesh.formats.fitting import listed
 from parmesh.formats.med.carried import Carried, carry_file
 from parmesh.formats.med.field_layout import mesh_names
@@ -34,7 +36,8 @@ def convert(team: Team, settings: Settings, target: Target, fields: bool) -> Mes
                 alarms = write_vtkhdf(mesh, target, [*carried.results_on(mesh).values()])
             else:
                 alarms = write_slab(team, slab, target, carried)
-    mesh.header.alarms += carried.alarms + alarms
+    lost = losses.not_carried(mesh.header, target.path, carried.not_carried)
+    mesh.header.alarms += lost + carried.alarms + alarms
     return mesh
 
 
@@ -61,7 +64,7 @@ def open_input(team: Team, settings: Settings, fields: bool) -> Iterator[tuple[S
         yield slab, carried
         return
     slab, request = read_file(team, settings), settings.request
-    if slab.header.format != "med":
+    if slab.header.format != "med" or team.on_root(lambda: is_master(request.path)):
         yield slab, Carried()
         return
     with open_source(team, request.path, request.io) as source:

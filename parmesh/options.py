@@ -11,6 +11,8 @@ PathLike = str | os.PathLike[str]
 FORMATS = ("med", "aster", "gmsh", "ideas", "gibi")
 OUTPUT_FORMATS = ("med", "aster", "gmsh", "vtkhdf")
 MSH_VERSIONS = ("2.2", "4.1")
+MED_VERSIONS = ("3.3", "4.0")
+USUAL_MSH_VERSION, USUAL_MED_VERSION = "4.1", "4.0"
 PARTITIONERS = ("sans", "ptscotch")
 IO_MODES = ("auto", "parallel", "root")
 
@@ -21,6 +23,15 @@ def word(option: str, value: object, allowed: Sequence[str]) -> str:
         if isinstance(value, str) and value.lower() == choice.lower():
             return choice
     raise OptionError(f"{option} cannot be {value!r}; use one of: {', '.join(allowed)}")
+
+
+def med_version(value: object) -> str:
+    """One of `MED_VERSIONS`, from None, a number or a string, which may name a release too."""
+    text = USUAL_MED_VERSION if value is None else str(value)
+    short, _, release = text.rpartition(".")
+    if short in MED_VERSIONS and release.isdecimal():
+        return short
+    return word("the version of MED", "4.0" if text == "4" else text, MED_VERSIONS)
 
 
 def whole_number(option: str, value: object, least: int) -> int:

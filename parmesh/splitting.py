@@ -7,6 +7,7 @@ from typing import Unpack
 from parmesh import options
 from parmesh.converting import convert, open_input, require_folder
 from parmesh.errors import OptionError
+from parmesh.formats import losses
 from parmesh.formats.fitting import require_finite
 from parmesh.formats.med.carried import Carried, carry_results
 from parmesh.formats.med.plan import Plan, make_plan
@@ -31,6 +32,7 @@ def split(
     comm: MPI.Intracomm | None = None,
     fields: bool = True,
     results: Results = None,
+    version: float | str | None = None,
     **reading: Unpack[ReadOptions],
 ) -> Partition:
     """Partition a mesh and store it as `folder`/0.med, 1.med, ... Collective.
@@ -45,6 +47,7 @@ def split(
         comm: the communicator, by default the mesh's or else `MPI.COMM_WORLD`.
         fields: carry the fields of a MED file, or of a folder of parts, into the parts.
         results: with a mesh as `source`, a result, a field, or several of them, to store too.
+        version: of MED, 3.3 or 4.0 (the default).
         reading: options of `read`, but not `partitioner` or `abscissa`. With a mesh as `source`,
             only `ghost_layers`, `check` and `flatness`.
 
@@ -59,43 +62,54 @@ def split(
         if isinstance(source, Mesh):
             if comm not in (None, source.comm):
                 raise OptionError("a mesh is split on its own communicator; leave out comm")
-            cut, shape = _split_mesh(source, folder, parts, results, reading)
+            cut, shape = _split_mesh(source, folder, parts, results, version, reading)
             known = source.alarms
         elif results is not None:
             raise OptionError("results need a mesh as source; a file's own fields go by themselves")
         else:
-            cut, shape = split_input(team, settle(team, source, **reading), folder, parts, fields)
+            settings = settle(team, source, **reading)
+            cut, shape = split_input(team, settings, folder, parts, fields, version)
             known = ()
         give_alarms(team, [alarm for alarm in cut.mesh.alarms if alarm not in known])
     return shape
 
 
 def split_input(
-    team: Team, settings: Settings, folder: PathLike, parts: int | None, fields: bool
+    team: Team,
+    settings: Settings,
+    folder: PathLike,
+    parts: int | None,
+    fields: bool,
+    version: float | str | None = None,
 ) -> tuple[Cut, Partition]:
     """Split a file or a folder. All alarms are left in the header of the cut's mesh. Collective."""
-    folder, parts = _check_output(team, folder, parts, [settings.absolute_path])
+    folder, parts, version = _check_output(team, folder, parts, version, [settings.absolute_path])
     with open_input(team, settings, bool(fields)) as (slab, carried):
-        plan = make_plan(team, slab, folder)
+        plan = make_plan(team, slab, folder, version)
         cut, shape = make_parts(team, slab, parts, settings.layers(1))
         _check_and_store(folder, cut, shape, settings, plan, carried)
     return cut, shape
 
 
 def _split_mesh(
-    mesh: Mesh, folder: PathLike, parts: int | None, results: Results, reading: ReadOptions
+    mesh: Mesh,
+    folder: PathLike,
+    parts: int | None,
+    results: Results,
+    version: float | str | None,
+    reading: ReadOptions,
 ) -> tuple[Cut, Partition]:
     team, held = mesh.team, mesh.partition.ghost_layers
     for option in sorted(reading.keys() - {"ghost_layers", "check", "flatness"}):
         raise OptionError(f"{option} does not apply to a mesh that is read already; leave it out")
     settings = settle(team, mesh.header.source, **reading)
-    folder, parts = _check_output(team, folder, parts, mesh.header.inputs)
+    folder, parts, version = _check_output(team, folder, parts, version, mesh.header.inputs)
     carried = carry_results(mesh, results)
     # Its nodes may have been moved since it was checked, so it is checked again.
     mesh = replace(mesh, header=deepcopy(mesh.header), checks=None)
     slab, layers = to_slab(mesh), settings.layers(1 if held is None else held)
     require_finite(folder, slab.nodes)
-    plan = make_plan(team, slab, folder)
+    plan = make_plan(team, slab, folder, version)
     if (parts, layers) == (team.size, held):
         del slab
         cut, shape = cut_by_rank(mesh), mesh.partition
@@ -106,14 +120,15 @@ def _split_mesh(
 
 
 def _check_output(
-    team: Team, folder: PathLike, parts: int | None, inputs: list[str]
-) -> tuple[str, int]:
-    """The folder and the count of parts, checked before any long work."""
+    team: Team, folder: PathLike, parts: int | None, version: object, inputs: list[str]
+) -> tuple[str, int, str]:
+    """The folder, the count of parts and the version of MED, checked before any long work."""
     path = options.path_text("the folder", folder)
     parts = team.size if parts is None else options.whole_number("parts", parts, 1)
     team.require_same("the folder and the count of parts", (path, parts))
+    team.require_same("the version of MED", chosen := options.med_version(version))
     team.on_root(lambda: check_folder(path, inputs))
-    return path, parts
+    return path, parts, chosen
 
 
 def _check_and_store(
@@ -125,6 +140,7 @@ def _check_and_store(
     with mesh.team.stages("write"):
         record = describe(mesh, shape, settings.flatness, alarms[earlier:])
         store(folder, cut, record, plan, carried)
+    alarms += losses.not_carried(mesh.header, folder, carried.not_carried)
     alarms += carried.alarms + plan.alarms
 
 

@@ -2,19 +2,23 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from parmesh import options
+from parmesh.arrays import Array
 from parmesh.errors import OptionError
+from parmesh.formats import losses
 from parmesh.formats.fitting import require_finite
 from parmesh.formats.med.carried import Carried, carry_results
 from parmesh.formats.med.field_writer import FieldWriter, as_results
 from parmesh.formats.med.plan import make_plan
-from parmesh.formats.med.writer import new_file, write_mesh
+from parmesh.formats.med.writer import new_file, write_whole_mesh
 from parmesh.formats.output import checked_target
 from parmesh.mesh.fields import Field, Result, checked_mesh
+from parmesh.mesh.frames import CARTESIAN, to_cartesian
 from parmesh.mesh.mesh import Mesh
-from parmesh.mesh.slab import Slab
+from parmesh.mesh.rounding import as_reals
+from parmesh.mesh.slab import Header, Slab
 from parmesh.mesh.whole import to_slab
 from parmesh.options import PathLike
 from parmesh.parallel.team import Team
@@ -34,7 +38,7 @@ class Target:
 
     path: str
     format: str
-    # Of Gmsh's format only.
+    # Of MED or of Gmsh's format; empty for the others.
     version: str
 
 
@@ -54,7 +58,7 @@ def write(
         path: the file. It ends in .med, .mail, .msh or .vtkhdf, unless `format` is given.
         mesh: what `read` gave, with its coordinates as they are now.
         format: "med", "aster", "gmsh" or "vtkhdf".
-        version: of Gmsh's format, 2.2 or 4.1 (the default).
+        version: of MED, 3.3 or 4.0 (the default); of Gmsh's format, 2.2 or 4.1 (the default).
         results: a result, a field, or several of them, to write to MED or VTKHDF with the mesh.
 
     Raises:
@@ -76,7 +80,7 @@ def write(
         else:
             fields = carry_results(mesh, results)
             alarms = fields.alarms + write_slab(team, to_slab(mesh), target, fields)
-        give_alarms(team, alarms)
+        give_alarms(team, losses.not_carried(mesh.header, target.path) + alarms)
 
 
 def make_target(
@@ -92,10 +96,16 @@ def make_target(
         )
     format = _ENDINGS[ending] if format is None else format
     format = options.word("format", format, options.OUTPUT_FORMATS)
-    if version is not None and format != "gmsh":
-        raise OptionError(f"{path}: only Gmsh's format has a version to choose; leave it out")
-    version = "4.1" if version is None else str(version)
-    target = Target(path, format, options.word("version", version, options.MSH_VERSIONS))
+    if format == "med":
+        version = options.med_version(version)
+    elif format == "gmsh":
+        version = options.USUAL_MSH_VERSION if version is None else str(version)
+        version = options.word("version", version, options.MSH_VERSIONS)
+    elif version is not None:
+        raise OptionError(
+            f"{path}: only MED and Gmsh's format have a version to choose; leave it out"
+        )
+    target = Target(path, format, version or "")
     team.require_same("the output and its options", target)
     team.on_root(lambda: checked_target(target.path, inputs))
     return target
@@ -105,7 +115,11 @@ def write_slab(team: Team, slab: Slab, target: Target, fields: Carried) -> list[
     """Write any format but VTKHDF, and return the alarms. Collective."""
     path = target.path
     if target.format == "med":
-        return _write_med(team, slab, path, fields)
+        return _write_med(team, slab, target, fields)
+    tags = {key: share.tags for key, share in {"": slab.nodes, **slab.cells}.items()}
+    lost = losses.only_in_med(team, slab.header, path, tags)
+    coords = _in_space(slab.header, slab.nodes.values, path, lost)
+    slab = replace(slab, nodes=replace(slab.nodes, values=coords))
     if target.format == "gmsh":
         from parmesh.formats.gmsh import writer as gmsh
 
@@ -114,14 +128,14 @@ def write_slab(team: Team, slab: Slab, target: Target, fields: Carried) -> list[
         from parmesh.formats.aster import writer as aster
 
         alarms = aster.write_slab(team, slab, path)
-    return alarms + fields.left_out(path)
+    return alarms + lost + fields.left_out(path)
 
 
-def _write_med(team: Team, slab: Slab, path: str, fields: Carried) -> list[str]:
-    require_finite(path, slab.nodes)
-    plan = make_plan(team, slab, path)
-    with new_file(team, path) as sink:
-        write_mesh(sink, slab, plan)
+def _write_med(team: Team, slab: Slab, target: Target, fields: Carried) -> list[str]:
+    require_finite(target.path, slab.nodes)
+    plan = make_plan(team, slab, target.path, target.version)
+    with new_file(team, target.path, slab.header.inputs) as sink:
+        write_whole_mesh(sink, slab, plan)
         writer = FieldWriter(plan.name)
         for entry, order in fields.steps():
             writer.write(sink, entry, order, fields.blocks(entry, order))
@@ -132,4 +146,21 @@ def write_vtkhdf(mesh: Mesh, target: Target, results: list[Result]) -> list[str]
     """Write a file for ParaView, and return the alarms. Collective."""
     from parmesh.formats.vtkhdf import writer
 
-    return writer.write_mesh(mesh, target.path, results)
+    cells, path, rounded = mesh.cells, target.path, list[str]()
+    tags = {"": mesh.nodes.tags} | {kind: cells.tags[rows] for kind, rows in cells.slices.items()}
+    lost = losses.only_in_med(mesh.team, mesh.header, path, tags)
+    coords = _in_space(mesh.header, mesh.nodes.coords, path, lost)
+    if coords is not mesh.nodes.coords:
+        mesh = replace(mesh, nodes=replace(mesh.nodes, coords=coords))
+    alarms = writer.write_mesh(mesh, path, [as_reals(result, rounded) for result in results])
+    return alarms + lost + [f"{path}: {alarm}" for alarm in rounded]
+
+
+def _in_space(header: Header, coords: Array, path: str, alarms: list[str]) -> Array:
+    """The coordinates for a format that knows only Cartesian ones."""
+    if header.frame != CARTESIAN:
+        alarms.append(
+            f"{path}: this format has no {header.frame} coordinates, so they are converted to "
+            "Cartesian ones; write MED to keep them"
+        )
+    return to_cartesian(coords, header.frame, header.axes)

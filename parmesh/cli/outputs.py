@@ -2,10 +2,12 @@
 
 import argparse
 import json
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from parmesh import options
 from parmesh.cli import flags
+from parmesh.errors import OptionError
 
 if TYPE_CHECKING:
     from parmesh.mesh.mesh import Mesh
@@ -22,6 +24,7 @@ def add_output_flags(parser: argparse.ArgumentParser, *, one_file: bool) -> None
             help="the format to write (default: told from the ending, .med, .mail, .msh, .vtkhdf)",
         )
         add("--msh-version", choices=options.MSH_VERSIONS, help="of Gmsh's format (default: 4.1)")
+    add("--med-version", choices=options.MED_VERSIONS, help="of MED (default: 4.0)")
     add("--no-fields", dest="fields", action="store_false", help="write the mesh alone")
     add("--json", action="store_true", help="print one JSON object, as `parmesh read` does")
 
@@ -38,8 +41,18 @@ def run_conversion(arguments: argparse.Namespace, *, from_parts: bool) -> None:
         settings = settle(team, arguments.file, **flags.read_options(arguments))
         if from_parts:
             require_folder(settings)
-        output = arguments.output, arguments.to, arguments.msh_version
-        target = make_target(team, *output, [settings.absolute_path])
+        output, inputs = (arguments.output, arguments.to), [settings.absolute_path]
+        target = make_target(team, *output, None, inputs)
+        for flag, format, version in (
+            ("--msh-version", "gmsh", arguments.msh_version),
+            ("--med-version", "med", arguments.med_version),
+        ):
+            if version and format != target.format:
+                raise OptionError(
+                    f"{target.path}: {flag} does not apply to the format {target.format}; leave "
+                    "it out"
+                )
+            target = replace(target, version=version or target.version)
         finish(arguments, convert(team, settings, target, arguments.fields))
 
 

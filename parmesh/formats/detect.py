@@ -9,7 +9,14 @@ _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _XDR_SIGNATURE = b"\0\0\0\nCASTEM XDR"
 # How much of a text is searched for a format's first line.
 _SEARCHED_BYTES = 1 << 22
+# What `detect` calls the file that lists the MED files of a mesh which MEDPartitioner has cut.
+MASTER = "master"
+_MASTER_START = re.compile(
+    rb"\A(?:\xef\xbb\xbf)?\s*(?:#\s*MED Fichier|<(?s:.*?)<(?:splitting|subfile)\b)"
+)
+_MASTER_HEAD = 1 << 14
 _TITLES = {
+    MASTER: "the master file of a MED mesh in parts",
     "med": "a MED file",
     "aster": "an ASTER text mesh",
     "gmsh": "a Gmsh mesh",
@@ -42,13 +49,25 @@ _NO_MESHES = {
 }
 
 
-def detect(path: str, expected: str | None) -> str:
-    """The format of a file, which must be `expected` if that is given."""
+def is_master(path: str) -> bool:
+    """Whether a file that `detect` has accepted is a master file."""
+    return _binary_format(path) == MASTER
+
+
+def detect(path: str, expected: str | None, *, masters: bool = False) -> str:
+    """The format of a file, which must be `expected` if that is given.
+
+    With `masters`, a master file may stand for a MED file, and gives `MASTER`.
+    """
     found = _binary_format(path) or _text_format(path, expected)
+    if found == MASTER and expected in (None, "med"):
+        if masters:
+            return found
+        raise InputError(f"{path}: {_TITLES[MASTER]}, where one MED file is needed; give that")
     if expected not in (None, found):
         raise InputError(
             f"{path}: not {_TITLES[str(expected)]}: it looks like {_TITLES[found]}; "
-            f"leave the format out, or give {found!r}"
+            f"leave the format out, or give {'med' if found == MASTER else found!r}"
         )
     return found
 
@@ -65,7 +84,9 @@ def _binary_format(path: str) -> str | None:
         raise InputError(f"{path}: the file is a tar archive; {_UNPACK}")
     if head.startswith(_XDR_SIGNATURE):
         return "gibi"
-    return "med" if _has_hdf5_signature(head, 0) else None
+    if _has_hdf5_signature(head, 0):
+        return "med"
+    return MASTER if _MASTER_START.match(head[:_MASTER_HEAD]) else None
 
 
 def _has_hdf5_signature(data: bytes, offset: int) -> bool:

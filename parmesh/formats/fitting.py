@@ -6,6 +6,7 @@ import numpy as np
 
 from parmesh.arrays import Array, chunks, compact, first_of_runs, join, scramble, take
 from parmesh.errors import OutputError
+from parmesh.mesh.groups import Families
 from parmesh.mesh.slab import Share, Slab, Tags, first_ids
 from parmesh.parallel.exchange import Lookup, Route
 from parmesh.parallel.team import Team
@@ -16,10 +17,10 @@ _MOST_DIGITS = 18
 _MOST_LISTED = 10
 
 
-def listed(items: Sequence[str]) -> str:
+def listed(items: Sequence[str], most: int = _MOST_LISTED) -> str:
     """The first few items, for a message. Not collective."""
-    rest = len(items) - _MOST_LISTED
-    return ", ".join(items[:_MOST_LISTED]) + f" and {rest} more" * (rest > 0)
+    rest = len(items) - most
+    return ", ".join(items[:most]) + f" and {rest} more" * (rest > 0)
 
 
 def fit_group_names(
@@ -47,6 +48,18 @@ def require_finite(path: str, nodes: Share) -> None:
             f"{path}: the node with global id {nodes.ranges.start + row} lies at "
             f"{nodes.values[row].tolist()}; give it finite coordinates"
         )
+
+
+def used_families(team: Team, families: Families, tagged: Sequence[tuple[int, Tags]]) -> Array:
+    """A (4, families) mask of those with members of each dimension, on any rank. Collective.
+
+    Each rank passes the tags of its nodes, or of each cell type, after their dimension.
+    """
+    used = np.zeros((4, len(families.groups)), np.int32)
+    for dimension, tags in tagged:
+        used[dimension, tags.families] = 1
+    mask: Array = team.max(used) > 0
+    return mask
 
 
 def sides(slab: Slab) -> Iterator[tuple[str, Array, Tags]]:

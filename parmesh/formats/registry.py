@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from parmesh.formats.detect import detect
+from parmesh.formats.detect import MASTER, detect
 from parmesh.formats.request import Request
 from parmesh.mesh.slab import Slab
 from parmesh.parallel.team import Team
@@ -10,6 +10,7 @@ from parmesh.parallel.team import Team
 
 def read_slab(team: Team, request: Request) -> Slab:
     """This rank's share of a file. Collective."""
-    format = team.on_root(lambda: detect(request.path, request.format))
-    slab: Slab = import_module(f"parmesh.formats.{format}.reader").read_slab(team, request)
+    format = team.on_root(lambda: detect(request.path, request.format, masters=True))
+    module = "med.joining" if format == MASTER else f"{format}.reader"
+    slab: Slab = import_module(f"parmesh.formats.{module}").read_slab(team, request)
     return slab

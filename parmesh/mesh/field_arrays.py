@@ -7,9 +7,10 @@ import numpy as np
 
 from parmesh.arrays import Array
 from parmesh.errors import OptionError
-from parmesh.mesh.field_blocks import NODES
+from parmesh.mesh.field_blocks import NODES, exceeds_reals
 from parmesh.mesh.field_info import checked_name
 from parmesh.mesh.mesh import Mesh
+from parmesh.parallel.team import Team
 
 # The key of an array with a row for every local cell.
 _ALL_CELLS = "*"
@@ -24,7 +25,6 @@ def checked_arrays(
     width = team.max(max((array.shape[-1] for array in given.values()), default=0))
     names = _components(name, components, width)
     team.require_same(f"the components of field {name}", names)
-    dtype = complex if team.any(any(map(np.iscomplexobj, given.values()))) else float
     for array in given.values():
         if len(array) and array.shape[-1] != len(names):
             raise OptionError(
@@ -38,21 +38,46 @@ def checked_arrays(
         for kind in cells.blocks.keys() - given.keys():
             mask[slices[kind]] = False
     entities.halo.push(mask)
+    counted = mask & entities.owned[:, None]
+    dtype = _value_type(team, what, [(a, counted[slices[k]]) for k, a in given.items()])
+    blank = 0 if dtype is np.int64 else np.nan
 
     if location != "cell_nodes":
-        table = np.full(mask.shape, np.nan, dtype)
+        table: Array = np.full(mask.shape, blank, dtype)
         for key, array in given.items():
             if len(array):
-                np.copyto(table[slices[key]], array, where=mask[slices[key]])
+                np.copyto(table[slices[key]], array, "unsafe", mask[slices[key]])
         entities.halo.push(table)
         return names, table, mask
-    blocks = {}
+    blocks: dict[str, Array] = {}
     for kind, block in cells.blocks.items():
-        blocks[kind] = np.full((*block.shape, len(names)), np.nan, dtype)
+        blocks[kind] = np.full((*block.shape, len(names)), blank, dtype)
         if len(given.get(kind, ())):
-            np.copyto(blocks[kind], given[kind], where=mask[slices[kind], None])
+            np.copyto(blocks[kind], given[kind], "unsafe", mask[slices[kind], None])
     _fill_ghost_cells(mesh, blocks)
     return names, blocks, mask
+
+
+def _value_type(team: Team, what: str, given: list[tuple[Array, Array]]) -> type:
+    """complex, or int64 if float would round some value, or else float.
+
+    Each array comes with the mask, by row and component, of the values that count.
+    """
+    large, kinds = [], {array.dtype.kind for array, _ in given if len(array)}
+    for array, mask in given:
+        if len(array) and array.dtype.kind in "iu":
+            large.append(array[exceeds_reals(array) & (mask[:, None] if array.ndim == 3 else mask)])
+    is_complex = any(np.iscomplexobj(array) for array, _ in given)
+    flags = [is_complex, any(map(len, large)), "f" in kinds]
+    is_complex, has_large, has_reals = team.max(np.array(flags, int)).tolist()
+    if not has_large:
+        return complex if is_complex else float
+    if is_complex or has_reals or any(int(each.max(initial=0)) >= 2**63 for each in large):
+        raise OptionError(
+            f"{what}: some integers are too large to be held as reals; give all values as int64, "
+            "or round them with astype(float)"
+        )
+    return np.int64
 
 
 def _given(mesh: Mesh, what: str, location: str, values: Any) -> dict[str, Array]:

@@ -15,6 +15,16 @@ if TYPE_CHECKING:
 
 # The key of the one block of a field at nodes. Other blocks have their cell type as key.
 NODES = ""
+# float64 holds every integer up to this size.
+_EXACT = 2**53
+
+
+def exceeds_reals(values: Array) -> Array:
+    """The mask of the integers that float64 may round. Not collective."""
+    if values.dtype.kind not in "iu" or values.itemsize < 8:
+        return np.zeros(values.shape, bool)
+    mask: Array = (values > _EXACT) | (values < -_EXACT)
+    return mask
 
 
 @dataclass(frozen=True)
@@ -22,7 +32,7 @@ class Block:
     """A field on some nodes, or on some cells of one type, a row each."""
 
     # float64 or complex128: (rows, components), or (rows, nodes of a cell, components) for a
-    # field at the nodes of each cell. NaN where not `defined`.
+    # field at the nodes of each cell. NaN where not `defined`. Or int64, which is 0 there.
     values: Array
     # (rows, components) mask.
     defined: Array
@@ -30,6 +40,13 @@ class Block:
     def map(self, change: Callable[[Array], Array]) -> "Block":
         """Apply `change` to both arrays. Collective if `change` is."""
         return Block(change(self.values), change(self.defined))
+
+    def as_reals(self) -> "Block":
+        """The block with float64 in place of integers. Not collective."""
+        if self.values.dtype.kind != "i":
+            return self
+        defined = self.defined[:, None] if self.values.ndim == 3 else self.defined
+        return Block(np.where(defined, self.values, np.nan), self.defined)
 
     def __getitem__(self, rows: Array | slice) -> "Block":
         return self.map(lambda array: array[rows])

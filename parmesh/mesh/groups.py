@@ -5,16 +5,24 @@ Nothing here is collective.
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from parmesh.arrays import Array, sort_with_order, spans
-from parmesh.errors import InputError
+from parmesh.errors import InputError, suggestion
 
 _MOST_LISTED = 20
+
+
+@dataclass(frozen=True, order=True)
+class Label:
+    """A family's number and name in a MED file, and whether it stood among the "node" or "cell"."""
+
+    number: int
+    name: str
+    side: str
 
 
 @dataclass(frozen=True)
@@ -25,6 +33,8 @@ class Families:
     names: tuple[str, ...] = ()
     # For each family, its groups as ascending indices into `names`. Family 0 has none.
     groups: tuple[tuple[int, ...], ...] = ((),)
+    # By family, for those that a file has numbered. Two such families may have the same groups.
+    labels: dict[int, Label] = field(default_factory=dict, hash=False)
 
     @cached_property
     def of_group(self) -> dict[str, list[int]]:
@@ -78,18 +88,10 @@ class Groups(Mapping[str, Array]):
         return self._found[name]
 
     def _unknown(self, name: object) -> str:
-        from difflib import get_close_matches
-
         names = self.families.names
-        by_capitals = {each.upper(): each for each in names}
-        near = get_close_matches(str(name).upper(), by_capitals, 1)
-        hint = f" (did you mean {by_capitals[near[0]]!r}?)" if near else ""
+        hint = suggestion(str(name), names)
         present = ", ".join(names[:_MOST_LISTED]) + ", ..." * (len(names) > _MOST_LISTED)
         return f"there is no group {name!r}{hint}; the groups: {present or 'none'}"
-
-    def get(self, name: str, default: Any = None) -> Any:
-        """The indices of a group, or `default` if there is no such group."""
-        return self[name] if name in self else default
 
     def __contains__(self, name: object) -> bool:
         return name in self.families.of_group

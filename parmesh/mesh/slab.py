@@ -9,13 +9,15 @@ from parmesh.arrays import Array, join, starts_of
 from parmesh.mesh.groups import Families
 from parmesh.parallel.ranges import Ranges
 
+NO_NUMBER = -(2**63)
+
 
 @dataclass
 class Tags:
     """What nodes or cells carry besides their geometry, a row each.
 
-    `numbers` and `names` are None on all ranks and for all cell types, or on none. Each array has
-    the same dtype on all ranks.
+    An optional array is None on all ranks and for all cell types, or on none. Each array has the
+    same dtype on all ranks.
     """
 
     # int32 indices into `Families.groups`.
@@ -24,14 +26,16 @@ class Tags:
     numbers: Array | None = None
     # The file's own names as UTF-8 in a bytes ("S") array, without padding blanks.
     names: Array | None = None
+    # MED's global numbers, as int64; `NO_NUMBER` for the cell types that have none.
+    global_numbers: Array | None = None
+
+    def arrays(self) -> dict[str, Array]:
+        """The arrays that are there, by the name of their attribute."""
+        return {name: array for name, array in vars(self).items() if array is not None}
 
     def map(self, change: Callable[[Array], Array]) -> "Tags":
         """Apply `change` to each array. Collective if `change` is."""
-        return Tags(
-            change(self.families),
-            None if self.numbers is None else change(self.numbers),
-            None if self.names is None else change(self.names),
-        )
+        return Tags(**{name: change(array) for name, array in self.arrays().items()})
 
     def __getitem__(self, rows: Array | slice) -> "Tags":
         return self.map(lambda array: array[rows])
@@ -39,13 +43,11 @@ class Tags:
     @staticmethod
     def join(pieces: Sequence["Tags"]) -> "Tags":
         """The pieces' rows, one after the other."""
-        numbers = [piece.numbers for piece in pieces if piece.numbers is not None]
-        names = [piece.names for piece in pieces if piece.names is not None]
-        return Tags(
-            join([np.zeros(0, np.int32), *(piece.families for piece in pieces)]),
-            join(numbers) if numbers else None,
-            join(names) if names else None,
-        )
+        found: dict[str, list[Array]] = {"families": [np.zeros(0, np.int32)]}
+        for piece in pieces:
+            for name, array in piece.arrays().items():
+                found.setdefault(name, []).append(array)
+        return Tags(**{name: join(arrays) for name, arrays in found.items()})
 
 
 @dataclass
@@ -57,6 +59,16 @@ class Share:
     # order, of dtype `index_type(node count)`. Both are C-contiguous.
     values: Array
     tags: Tags
+
+
+@dataclass(frozen=True, eq=False)
+class Equivalence:
+    """Named pairs of nodes or of cells that stand for each other, as on periodic boundaries."""
+
+    name: str
+    description: str
+    # By cell type, or "" for the nodes: (pairs, 2) int64 rows of that type in the whole mesh.
+    pairs: dict[str, Array]
 
 
 @dataclass
@@ -79,6 +91,11 @@ class Header:
     # What the file holds and the mesh does not, such as "the section $Periodic". Reading says
     # nothing of it; whatever writes the mesh names it in an alarm.
     not_carried: list[str] = field(default_factory=list)
+    # What the coordinates are, one of `frames.FRAMES`.
+    frame: str = "Cartesian"
+    # The comment of a MED file.
+    comment: str = ""
+    equivalences: tuple[Equivalence, ...] = ()
 
 
 @dataclass

@@ -3,6 +3,8 @@
 import os
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from parmesh.errors import InputError
 from parmesh.formats.med.carried import Carried
 from parmesh.formats.med.field_entry import Entry
@@ -26,6 +28,7 @@ class _Holder:
     # By their names in the file.
     fields: dict[bytes, StoredField]
     alarms: list[str]
+    not_carried: list[str]
 
 
 @dataclass
@@ -45,8 +48,15 @@ class _Seen:
             )
         steps = {step.order: step for step in (*theirs.info.steps, *ours.info.steps)}
         info = replace(ours.info, steps=tuple(steps[order] for order in sorted(steps)))
-        dtype = ours.dtype if self.has_values else theirs.dtype
-        entry = replace(ours, info=info, dtype=dtype, stamps=theirs.stamps | ours.stamps)
+        dtypes = [each.entry.dtype for each in (self, other) if each.has_values]
+        dtype = np.result_type(*dtypes) if dtypes else ours.dtype
+        entry = replace(
+            ours,
+            info=info,
+            dtype=dtype,
+            stamps=theirs.stamps | ours.stamps,
+            rules=theirs.rules | ours.rules,
+        )
         return _Seen(entry, self.has_values or other.has_values)
 
 
@@ -80,8 +90,8 @@ def carry_parts(stored: Stored, variable: str | None = None) -> Carried:
 
     def read(holder: _Holder, entry: Entry, order: int) -> Blocks:
         held = holder.fields.get(entry.name)
-        if held is None or order not in held.patches:
-            held = StoredField(entry, {order: []})
+        # The type of the values is that of the whole field, in every part.
+        held = StoredField(entry, {order: held.patches.get(order, []) if held else []})
         with open_source(readers, holder.path, io) as source:
             if source.inspect(read_record) != holder.record:
                 raise InputError(f"{folder}: has been split anew since it was read; read it again")
@@ -97,7 +107,10 @@ def carry_parts(stored: Stored, variable: str | None = None) -> Carried:
             for key in every[0]
         }
 
-    return Carried([each.entry for each in seen.values()], blocks, list(dict.fromkeys(alarms)))
+    lost = [each for holder in holders for each in holder.not_carried]
+    lost = [each for some in team.collect(lost) for each in some] if team.any(lost) else []
+    entries = [each.entry for each in seen.values()]
+    return Carried(entries, blocks, list(dict.fromkeys(alarms)), lost)
 
 
 def _holder(stored: Stored, piece: Piece, variable: str | None) -> _Holder:
@@ -106,9 +119,10 @@ def _holder(stored: Stored, piece: Piece, variable: str | None) -> _Holder:
         with open_source(stored.readers, piece.path, stored.io) as source:
             catalogue = source.inspect(lambda top: list_fields(top, piece.header.name, variable))
     return _Holder(
-        os.path.abspath(piece.path),
+        os.path.realpath(piece.path),
         piece.record,
         {key: share.ranges.total for key, share in piece.shares.items()},
         {each.entry.name: each for each in catalogue.fields.values()},
         [text for _, text in catalogue.alarms],
+        catalogue.not_carried,
     )

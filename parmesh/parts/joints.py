@@ -5,7 +5,7 @@ import numpy as np
 from parmesh.arrays import Array
 from parmesh.formats.hdf5.sink import Sink, integer_type
 from parmesh.formats.med.hdf import Item, decode
-from parmesh.formats.med.writer import NO_STEP, STEPLESS
+from parmesh.formats.med.tables import NO_STEP, STEPLESS
 
 # By (the part with the ghosts, the part that owns them), pairs of indices from 0 of the same
 # node: in the file that holds the joint, and in the other.

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from parmesh.arrays import Array
 from parmesh.errors import InputError
 from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.groups import Families
-from parmesh.mesh.slab import Header, Share, Tags
+from parmesh.mesh.slab import Equivalence, Header, Share, Tags
+from parmesh.mesh.uniting import unite_families, unite_tags
+from parmesh.parallel.exchange import gather
 from parmesh.parallel.ranges import Ranges
 from parmesh.parallel.team import Team
 from parmesh.parts.piece import Piece
@@ -69,19 +70,23 @@ def fill_types(readers: Team, pieces: list[Piece], kinds: list[str]) -> None:
 
 def common_header(team: Team, folder: str, pieces: list[Piece], split: Split | None) -> Header:
     """The header of the whole mesh, to whose families the pieces' tags are changed. Collective."""
-    header = replace(team.on_root(lambda: pieces[0].header), source=folder)
+    header = team.on_root(lambda: replace(pieces[0].header, source=folder, equivalences=()))
+    header.equivalences = _equivalences(team, pieces[0].header)
     if split:
         header.name, header.title = split.name, split.title
     alarms = [alarm for piece in pieces if piece.number for alarm in piece.header.alarms]
     if team.any(alarms):
         header.alarms = list(dict.fromkeys(sum(team.collect(alarms), header.alarms)))
+    lost = [each for p in pieces for each in p.header.not_carried if each not in header.not_carried]
+    if team.any(lost):
+        header.not_carried = list(dict.fromkeys(sum(team.collect(lost), header.not_carried)))
     kinds = list(pieces[0].shares)[1:]
     mine = [piece.header.node_families for piece in pieces]
     header.node_families = _common_families(team, header.node_families, mine, pieces, [""])
     mine = [piece.header.cell_families for piece in pieces]
     header.cell_families = _common_families(team, header.cell_families, mine, pieces, kinds)
     for keys in ([""], kinds):
-        _common_tags(team, [(p.shares[key].tags, p.ids[key]) for p in pieces for key in keys])
+        unite_tags(team, [(p.shares[key].tags, p.ids[key]) for p in pieces for key in keys])
     return header
 
 
@@ -91,34 +96,22 @@ def _common_families(
     others = [families for families in mine if families != first]
     if not team.any(others):
         return first
-    every = {first, *(families for some in team.collect(others) for families in some)}
-    names = sorted({name for families in every for name in families.names})
-    index = {name: at for at, name in enumerate(names)}
-
-    def renumbered(families: Families) -> list[tuple[int, ...]]:
-        return [tuple(sorted(index[families.names[g]] for g in each)) for each in families.groups]
-
-    groups = sorted({each for families in every for each in renumbered(families)})
-    place = {each: at for at, each in enumerate(groups)}
-    for piece, families in zip(pieces, mine, strict=True):
-        table = np.array([place[each] for each in renumbered(families)], np.int32)
+    every = [first, *(families for some in team.collect(others) for families in some)]
+    united, tables = unite_families(every, mine)
+    for piece, table in zip(pieces, tables, strict=True):
         for key in keys:
             piece.shares[key].tags.families = table[piece.shares[key].tags.families]
-    return Families(tuple(names), tuple(groups))
+    return united
 
 
-def _common_tags(team: Team, tagged: list[tuple[Tags, Array]]) -> None:
-    """Give numbers and names, each of one dtype, to all tags or to none."""
-
-    def widest(arrays: list[Array | None]) -> int:
-        return team.max(max((each.itemsize for each in arrays if each is not None), default=0))
-
-    number_bytes = widest([tags.numbers for tags, _ in tagged])
-    name_bytes = widest([tags.names for tags, _ in tagged])
-    for tags, ids in tagged:
-        if number_bytes:
-            numbers = ids + 1 if tags.numbers is None else tags.numbers
-            tags.numbers = numbers.astype(f"i{number_bytes}", copy=False)
-        if name_bytes:
-            names = np.zeros(len(ids), "S1") if tags.names is None else tags.names
-            tags.names = names.astype(f"S{name_bytes}", copy=False)
+def _equivalences(team: Team, first: Header) -> tuple[Equivalence, ...]:
+    """Give all ranks the equivalences that rank 0 has read from part 0."""
+    own = first.equivalences if team.is_root else ()
+    found = []
+    for at, (name, text, keys) in enumerate(
+        team.broadcast([(each.name, each.description, list(each.pairs)) for each in own])
+    ):
+        mine = own[at].pairs if own else dict.fromkeys(keys, np.zeros((0, 2), np.int64))
+        pairs = {key: gather(team, mine[key], range(team.size)) for key in keys}
+        found.append(Equivalence(name, text, pairs))
+    return tuple(found)

@@ -1,20 +1,30 @@
 """Reading the file of one part, ours or code_aster's."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from parmesh.arrays import Array
 from parmesh.errors import InputError
 from parmesh.formats.med import tables
+from parmesh.formats.med.entities import Rows, Stack
+from parmesh.formats.med.equivalences import list_equivalences
 from parmesh.formats.med.hdf import Column, Item
-from parmesh.formats.med.layout import Layout, find_mesh, mesh_step, read_layout
+from parmesh.formats.med.layout import JOINTS, PART_RECORD, Layout, read_layout
 from parmesh.formats.med.reader import integers, slab_from
 from parmesh.formats.med.source import open_source
+from parmesh.formats.med.steps import find_mesh
 from parmesh.mesh.slab import Header, Share
 from parmesh.parallel.team import Team
 from parmesh.parts.joints import Joints, read_joints
-from parmesh.parts.record import TOP, Record, read_findings, read_record
+from parmesh.parts.record import (
+    EQUIVALENCES,
+    TOP,
+    Record,
+    global_numbers_name,
+    read_findings,
+    read_record,
+)
 
 
 @dataclass
@@ -77,25 +87,47 @@ def _describe(top: Item, number: int, name: str | None) -> _Contents:
     record = read_record(top)
     if record and name == record.split.name:
         name = None
-    contents = _Contents(read_layout(top, name), record, top.get("CHA") is not None)
-    stored_name, mesh = find_mesh(top, name)
-    step, nodes = mesh_step(mesh)[0], contents.layout.nodes.count
-    numbers = step["NOE"].get("GLB")
-    if numbers is None:
+    layout = read_layout(top, name)
+    contents = _Contents(layout, record, top.get("CHA") is not None)
+    ids = layout.nodes.tables[0].global_numbers
+    if ids is None:
         raise InputError(
-            f"{top.source}: no part of a split mesh, for its nodes have no global numbers; read "
-            "the file itself, not its folder"
+            f"{top.source}: no part of a split mesh, for its nodes have no global numbers, or too "
+            "few; read the file itself, not its folder"
         )
-    contents.ids[""] = _column(numbers, nodes)
+    contents.ids[""] = ids
+    lost = [each for each in layout.not_carried if each not in (JOINTS, PART_RECORD)]
+    lost += [f"the equivalence {each.name} within a part" for each in layout.equivalences]
+    layout.not_carried, layout.equivalences = lost, []
+    stacks = {"": layout.nodes, **layout.cells}
     if record is None:
-        contents.joints = read_joints(top, stored_name, number, nodes)
-        return contents
-    contents.findings, owners = read_findings(top), top[TOP]["owners"]
-    contents.owners[""] = _column(owners["nodes"], nodes)
-    for kind, table in contents.layout.cells.items():
-        contents.ids[kind] = _column(step["MAI"][tables.GROUP_NAMES[kind]]["GLB"], table.count)
-        contents.owners[kind] = _column(owners[kind], table.count)
+        contents.joints = read_joints(top, find_mesh(top, name)[0], number, layout.nodes.count)
+        if any(table.global_numbers for s in layout.cells.values() for table in s.tables):
+            lost.append("the global numbers of the cells")
+        stacks = {key: _with_global_numbers(stack, None) for key, stack in stacks.items()}
+    else:
+        ours = top[TOP]
+        contents.findings, owners = read_findings(top), ours["owners"]
+        for key, stack in stacks.items():
+            if (ids := stack.tables[0].global_numbers) is None or len(stack.tables) > 1:
+                raise InputError(
+                    f"{top.source}: the global ids of its {key} cells are missing or damaged; "
+                    "split the mesh again"
+                )
+            contents.ids[key] = ids
+            contents.owners[key] = _column(owners[key or "nodes"], stack.count)
+            own = ours.get(global_numbers_name(key))
+            stacks[key] = _with_global_numbers(stack, _column(own, stack.count) if own else None)
+        totals = {"": record.split.nodes, **record.split.cells}
+        rows = {tables.entity_name(key): Rows(key, 0, total) for key, total in totals.items()}
+        layout.equivalences = list_equivalences(ours.get(EQUIVALENCES), rows, lost)
+    layout.nodes, layout.cells = stacks.pop(""), stacks
     return contents
+
+
+def _with_global_numbers(stack: Stack, column: Column | None) -> Stack:
+    """In a part, MED's global numbers are the global ids, and not the mesh's own."""
+    return Stack(tuple(replace(table, global_numbers=column) for table in stack.tables))
 
 
 def _column(item: Item, count: int) -> Column:

@@ -16,6 +16,8 @@ from parmesh.mesh.cell_types import CELL_TYPES
 
 TOP = b"PARMESH"
 VERSION = 1
+# The group, in part 0 only, with the equivalences of the whole mesh.
+EQUIVALENCES = b"equivalences"
 # The datasets of what the checks found in a part, by their names in `Checks`, and their kinds.
 FINDINGS = {
     "orphan_node_indices": "i",
@@ -63,6 +65,19 @@ def checksum(coords: Array, blocks: Iterable[Array]) -> int:
 def owners_path(kind: str) -> bytes:
     """Where the owners lie of the cells of one type, or with "" of the nodes. Not collective."""
     return b"/%s/owners/%s" % (TOP, (kind or "nodes").encode())
+
+
+def global_numbers_path(kind: str) -> bytes:
+    """Where the global numbers of the mesh that was split lie, as for `owners_path`.
+
+    MED's own place for them holds the global ids. Not collective.
+    """
+    return b"/%s/%s" % (TOP, global_numbers_name(kind))
+
+
+def global_numbers_name(kind: str) -> bytes:
+    """The last piece of `global_numbers_path`. Not collective."""
+    return b"global_numbers_" + (kind or "nodes").encode()
 
 
 def write_record(sink: Sink, record: Record, findings: dict[str, Array]) -> None:

@@ -123,10 +123,8 @@ class Stored:
             move, held = self.mover(key), [piece.shares.pop(key) for piece in self.pieces]
             for piece, share in zip(self.pieces, held, strict=True) if key else ():
                 share.values = self._node_ids(piece, share.values, narrow)
-            tags = Tags(move([share.tags.families for share in held]))
-            for name in ("numbers", "names"):
-                if getattr(held[0].tags, name) is not None:
-                    setattr(tags, name, move([getattr(share.tags, name) for share in held]))
+            arrays = [share.tags.arrays() for share in held]
+            tags = Tags(**{name: move([each[name] for each in arrays]) for name in arrays[0]})
             values = move([share.values for share in held])
             shares[key] = Share(Ranges.even(self.team, self.totals[key]), values, tags)
             owners[key] = move(

@@ -8,10 +8,17 @@ import numpy as np
 
 from parmesh.arrays import Array, find, index_type, take
 from parmesh.formats.hdf5.sink import Sink, integer_type, open_sink
+from parmesh.formats.med.equivalences import write_equivalences
 from parmesh.formats.med.field_entry import Entry
 from parmesh.formats.med.field_writer import FieldWriter
 from parmesh.formats.med.plan import Plan
-from parmesh.formats.med.writer import cast_to, entity_path, write_column, write_mesh
+from parmesh.formats.med.writer import (
+    cast_to,
+    entity_path,
+    write_column,
+    write_global_numbers,
+    write_mesh,
+)
 from parmesh.formats.output import failure_reported, flush_to_disk
 from parmesh.mesh.field_blocks import NODES, Blocks
 from parmesh.mesh.mesh import Entities
@@ -20,7 +27,16 @@ from parmesh.parallel.ranges import Ranges
 from parmesh.parallel.team import Team
 from parmesh.parts.cutting import Cut, Part
 from parmesh.parts.joints import write_joints
-from parmesh.parts.record import Record, Split, checksum, owners_path, write_record
+from parmesh.parts.record import (
+    EQUIVALENCES,
+    TOP,
+    Record,
+    Split,
+    checksum,
+    global_numbers_path,
+    owners_path,
+    write_record,
+)
 
 
 class PartWriter:
@@ -84,6 +100,9 @@ class PartWriter:
                 path = entity_path(self.plan.name, key or None) + b"/GLB"
                 write_column(sink, path, share.ranges, ids[key], cast_to(wide))
                 sink.array(owners_path(key), share.ranges, owners[key])
+                write_global_numbers(sink, global_numbers_path(key), share)
+        if part.number == 0 and mesh.header.equivalences:
+            write_equivalences(sink, b"/%s/%s" % (TOP, EQUIVALENCES), mesh.header.equivalences)
 
     def _slab(self, part: Part) -> Slab:
         """The part as a whole mesh."""

@@ -25,6 +25,8 @@ class Carried:
     blocks: Callable[[Entry, int], Blocks] = lambda _entry, _order: {}
     # On what cannot be carried.
     alarms: list[str] = field(default_factory=list)
+    # As in `Header`.
+    not_carried: list[str] = field(default_factory=list)
 
     def steps(self) -> Iterator[tuple[Entry, int]]:
         """Each field with each of its order numbers. Not collective."""
@@ -71,4 +73,5 @@ def carry_file(source: Source, mesh_name: str, totals: Totals) -> Carried:
         [each.entry for each in stored.values()],
         lambda entry, order: read_blocks(source, stored[entry.name], order, totals),
         [f"{source.path}: {alarm}" for _, alarm in catalogue.alarms],
+        catalogue.not_carried,
     )

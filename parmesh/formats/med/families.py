@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+from h5py import h5a, h5g
 
 from parmesh.arrays import Array, chunks, distinct, first_of_runs
 from parmesh.formats.med import tables
 from parmesh.formats.med.hdf import Item, decode
-from parmesh.mesh.groups import Families
+from parmesh.formats.med.unread import place, unread, unread_attributes
+from parmesh.mesh.groups import Families, Label
 from parmesh.parallel.team import Team
 
 _HALVES = {b"NOEUD": "node", b"ELEME": "cell"}
@@ -23,21 +25,25 @@ class FileFamily:
     groups: tuple[str, ...]
 
 
-def read_families(top: Item | None) -> list[FileFamily]:
-    """The families under a mesh's FAS group. Not collective."""
+def read_families(top: Item | None, not_carried: list[str]) -> list[FileFamily]:
+    """The families under a mesh's FAS group; the rest adds to `not_carried`. Not collective."""
     if top is None:
         return []
     found = []
+    not_carried += unread_attributes(top)
     for name in top.names():
         item = top[name]
         if name in _HALVES:
-            found += [_family(_HALVES[name], member, item[member]) for member in item.names()]
+            not_carried += unread_attributes(item)
+            found += [_family(_HALVES[name], n, item[n], not_carried) for n in item.names()]
+        elif isinstance(item.id, h5g.GroupID):
+            found.append(_family("", name, item, not_carried))
         else:
-            found.append(_family("", name, item))
+            not_carried.append(place(top, name))
     return found
 
 
-def _family(side: str, name: bytes, item: Item) -> FileFamily:
+def _family(side: str, name: bytes, item: Item, not_carried: list[str]) -> FileFamily:
     groups, names = item.get("GRO"), []
     stored = groups and groups.get("NOM")
     if groups and stored:
@@ -49,7 +55,23 @@ def _family(side: str, name: bytes, item: Item) -> FileFamily:
                 "stored; export the mesh again"
             )
         names = [decode(raw[at : at + width]) for at in range(0, count * width, width)]
+    # There may be thousands of families, and counting is quicker than listing.
+    if (h5a.get_num_attrs(item.id), len(item.id)) != (1, groups is not None):
+        not_carried += unread(item, ["NUM"], ["GRO", "ATT"])
+        not_carried += ["the attributes of the families (ATT)"] * _has_attributes(item)
+    if groups and (h5a.get_num_attrs(groups.id), len(groups.id)) != (1, stored is not None):
+        not_carried += unread(groups, ["NBR"], ["NOM"])
     return FileFamily(side, decode(name), item.integer("NUM", None if side else 0), tuple(names))
+
+
+def _has_attributes(family: Item) -> bool:
+    """Writers of MED 2 give each family one attribute with no description, which means nothing."""
+    attributes = family.get("ATT")
+    if attributes is None:
+        return False
+    descriptions = attributes.get("DES")
+    described = descriptions and decode(descriptions.read("Siu").tobytes())
+    return attributes.integer("NBR", 0) > 1 or bool(described)
 
 
 def _strays(team: Team, arrays: list[Array], known: set[int]) -> list[int]:
@@ -71,21 +93,31 @@ def resolve(
     its own half lacks is looked for among the other families.
     """
     groups_of: dict[int, list[str]] = {}
+    label_of: dict[int, Label] = {}
     for family in declared:
         if family.side == side:
             groups_of.setdefault(family.number, []).extend(family.groups)
+            label_of.setdefault(family.number, Label(family.number, family.name, side))
     strays = _strays(team, numbers, set(groups_of))
-    others = {family.number: family.groups for family in declared if family.side != side}
-    groups_of |= {number: list(others.get(number, ())) for number in strays}
+    others = {family.number: family for family in declared if family.side != side}
+    for number in strays:
+        other = others.get(number) or FileFamily(side, f"FAM_{number}", number, ())
+        groups_of[number] = list(other.groups)
+        label_of[number] = Label(number, other.name, other.side or side)
 
     names = sorted({name for groups in groups_of.values() for name in groups if name})
     index = {name: at for at, name in enumerate(names)}
-    families: dict[tuple[int, ...], int] = {(): 0}
+    families: list[tuple[int, ...]] = [()]
+    labels = {}
     known = np.array(sorted(groups_of), np.int64)
     family_of = np.zeros(len(known), np.int32)
     for at, number in enumerate(known.tolist()):
         groups = tuple(sorted({index[name] for name in groups_of[number] if name}))
-        family_of[at] = families.setdefault(groups, len(families))
+        if number:
+            labels[len(families)] = label_of[number]
+        if number or groups:
+            family_of[at] = len(families)
+            families.append(groups)
     indices = []
     for array in numbers:
         result = np.empty(len(array), np.int32)
@@ -95,4 +127,4 @@ def resolve(
             result[rows] = np.repeat(family_of[np.searchsorted(known, array[rows][first])], lengths)
         indices.append(result)
     undeclared = [number for number in strays if number and number not in others]
-    return Families(tuple(names), tuple(families)), indices, undeclared
+    return Families(tuple(names), tuple(families), labels), indices, undeclared

@@ -6,7 +6,8 @@ an attribute of the field and of each step that MED tools pass over.
 
 import json
 import re
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -27,9 +28,10 @@ TYPE_CODES = {np.dtype("f4"): 4, np.dtype("f8"): 6, np.dtype("i4"): 24, np.dtype
 # code_aster pads a result's name with underscores to this length.
 _RESULT_LENGTH = 8
 _ASTER_FIELD = re.compile(
-    r"(DEPL|VITE|ACCE|TEMP|PRES|IRRA|HYDR|SECH|NEUT|GEOM|THETA|COMPORTEMENT|COMPORTHER)"
-    r"|(DEPL|VITE|ACCE)_(ABSOLU|VIBR)|(FORC|REAC)_NODA|(FORC|FVOL|FSUR)_[A-Z0-9]+"
-    r"|[A-Z0-9]{4}_(NOEU|ELNO|ELGA|ELEM)(_[A-Z0-9]+)?"
+    r"DEPL|VITE|ACCE|TEMP|PRES|IRRA|HYDR|SECH|NEUT|GEOM|THETA|COMPORTEMENT|COMPORTHER"
+    r"|DIVU|PTOT|CORR|EPSA|COEF_H|T_EXT|VITE_VENT|MODE_(FLAMB|STAB|MECA)|HHO_[A-Z]{4}"
+    r"|(DEPL|VITE|ACCE|FORC)_(ABSOLU|VIBR|ENTR)|(FORC|REAC)_NODA|(FORC|FVOL|FSUR)_[A-Z0-9]+"
+    r"|([A-Z0-9]{4}|RESI_RELA)_(NOEU|ELNO|ELGA|ELEM)(_[A-Z0-9]+)?"
 )
 
 
@@ -40,6 +42,19 @@ class Stamp:
     number: int
     iteration: int
     value: float
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Gauss points that lie on the nodes of a cell, as a file declares them."""
+
+    name: bytes
+    # The coordinates of the reference cell's nodes and of the points, axis by axis.
+    nodes: tuple[float, ...]
+    points: tuple[float, ...]
+    weights: tuple[float, ...]
+    # For each of our nodes, the point that lies on it.
+    places: tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -57,16 +72,22 @@ class Entry:
     dtype: np.dtype[Any]
     # By order number.
     stamps: dict[int, Stamp]
+    # By order number and cell type, where values at the nodes of cells are at Gauss points.
+    rules: dict[tuple[int, str], Rule] = field(default_factory=dict)
 
 
-def split_name(stored: str) -> tuple[str, str]:
-    """The names of the result and of the field; the first is empty unless code_aster's."""
+def split_name(stored: str, results: Collection[str] = ()) -> tuple[str, str]:
+    """The names of the result and of the field; the first is empty unless code_aster's.
+
+    After the name of one of `results`, any name in capitals is taken for a symbolic name.
+    """
     padded, field = stored[:_RESULT_LENGTH], stored[_RESULT_LENGTH:].rstrip("_")
     if re.fullmatch(r"[A-Za-z0-9]\w*", padded, re.ASCII) and field[:1].isalnum():
         # A derivative has its parameter's name after the field's, which is padded to 16.
         derivative = re.fullmatch(r"([A-Z0-9_]{14}__)([A-Za-z]\w{0,7})", field)
         plain = derivative[1].rstrip("_") if derivative else field
-        if padded.endswith("__") or _ASTER_FIELD.fullmatch(plain):
+        known = padded.rstrip("_") in results and re.fullmatch(r"[A-Z][A-Z0-9_]*", plain)
+        if known or padded.endswith("__") or _ASTER_FIELD.fullmatch(plain):
             return padded.rstrip("_"), f"{derivative[2]}_{plain}" if derivative else field
     return "", stored
 

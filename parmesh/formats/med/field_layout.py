@@ -9,9 +9,11 @@ from math import isfinite
 from typing import Any
 
 import numpy as np
+from h5py import h5g
 
 from parmesh.formats.med.field_entry import (
     NO_STEP,
+    NOTE,
     Entry,
     Stamp,
     fit,
@@ -20,9 +22,18 @@ from parmesh.formats.med.field_entry import (
     split_name,
 )
 from parmesh.formats.med.field_patches import GAUSS_POINTS, Patch, is_empty, is_meshios, read_patch
+from parmesh.formats.med.field_support import Support, named_step, read_support
 from parmesh.formats.med.hdf import Item, decode
 from parmesh.formats.med.tables import NAME, SHORT_NAME
+from parmesh.formats.med.unread import place, unread, unread_attributes
 from parmesh.mesh.field_info import LOCATIONS, FieldInfo, Step
+
+_LATER = "on a later time step of the mesh"
+# From MED 4.1, attributes in L say which entities and cell types a field or a step lies on.
+_SUMMARY = ("LEN", "LAA", *(name for x in "CFENTS" for name in (f"LG{x}", f"L{x}A")))
+_OF_FIELD = ("MAI", "NCO", "NOM", "TYP", "UNI", "UNT", NOTE, *_SUMMARY)
+_OF_STEP = ("NDT", "NOR", "PDT", "RDT", "ROR", "MAI", "UNI", NOTE, *_SUMMARY)
+_OF_VALUES = ("GAU", "NBR", "NGA", "PFL")
 
 
 @dataclass(frozen=True)
@@ -43,6 +54,8 @@ class Catalogue:
     skipped: dict[tuple[str, str], str] = field(default_factory=dict)
     # By result. They do not name the file.
     alarms: list[tuple[str, str]] = field(default_factory=list)
+    # As in `Header`.
+    not_carried: list[str] = field(default_factory=list)
 
 
 @dataclass
@@ -50,6 +63,8 @@ class _StoredStep:
     stamp: Stamp
     noted: Step | None
     time_unit: bytes
+    # The step of the mesh that it names.
+    mesh_step: tuple[int, int]
     patches: list[Patch] = field(default_factory=list)
     # Where its other values lie.
     unusable: set[str] = field(default_factory=set)
@@ -59,6 +74,8 @@ def mesh_names(top: Item) -> tuple[list[str], list[str]]:
     """The meshes that the file holds, and those that its fields lie on."""
     meshes, used = top.get("ENS_MAA"), set()
     for _, group in _members(top.get("CHA")):
+        if not isinstance(group.id, h5g.GroupID):
+            continue
         if _is_old(group):
             used |= {decode(name) for _, step in _old_steps(group) for name in step.names()}
         else:
@@ -73,12 +90,20 @@ def list_fields(top: Item, mesh: str, variable: str | None = None) -> Catalogue:
     frequency if their unit is Hz, and otherwise the time. With "mode" they are frequencies, and
     the order numbers are those of the modes.
     """
-    catalogue = Catalogue()
-    for name, group in _members(top.get("CHA")):
-        if _is_old(group) or group.text("MAI") == mesh:
-            steps = _steps(top, group, mesh)
+    catalogue, fields = Catalogue(), top.get("CHA")
+    if fields is None:
+        return catalogue
+    support = read_support(top, mesh)
+    catalogue.not_carried += unread_attributes(fields)
+    results = {split_name(_printable(decode(name)))[0] for name in fields.names()}
+    for name, group in _members(fields):
+        if not isinstance(group.id, h5g.GroupID):
+            catalogue.not_carried.append(place(fields, name))
+        elif _is_old(group) or group.text("MAI") == mesh:
+            steps = _steps(top, group, mesh, support, catalogue.not_carried)
             if steps or not _is_old(group):
-                _add_field(catalogue, name, group, steps, variable)
+                names = split_name(_printable(decode(name)), results)
+                _add_field(catalogue, name, names, group, steps, variable, support)
     return catalogue
 
 
@@ -104,8 +129,19 @@ def _width(group: Item) -> int:
     return width
 
 
-def _steps(top: Item, group: Item, mesh: str) -> list[_StoredStep]:
+def _steps(
+    top: Item, group: Item, mesh: str, support: Support, not_carried: list[str]
+) -> list[_StoredStep]:
     """The steps on `mesh`, by number and iteration."""
+    not_carried += unread_attributes(group, _OF_FIELD)
+
+    def groups_in(parent: Item) -> Iterator[tuple[bytes, Item]]:
+        for name, member in _members(parent):
+            if isinstance(member.id, h5g.GroupID):
+                yield name, member
+            else:
+                not_carried.append(place(parent, name))
+
     width, by_point, steps = _width(group), is_meshios(top, group), {}
 
     def enter(step: Item, time_unit: bytes) -> _StoredStep:
@@ -114,13 +150,16 @@ def _steps(top: Item, group: Item, mesh: str) -> list[_StoredStep]:
             raise step.fault("attribute PDT is missing or no number; export the result again")
         key = step.integer("NDT"), step.integer("NOR")
         if key not in steps:
-            steps[key] = _StoredStep(Stamp(*key, float(value)), noted_step(step), time_unit)
+            stamp = Stamp(*key, float(value))
+            steps[key] = _StoredStep(stamp, noted_step(step), time_unit, named_step(step))
+        not_carried.extend(unread_attributes(step, _OF_STEP))
         return steps[key]
 
     def add(step: _StoredStep, entity: bytes, values: Item, profile: bytes) -> None:
         if is_empty(values):
             return
-        patch = read_patch(top, entity, values, profile, width)
+        not_carried.extend(unread(values, _OF_VALUES, ["CO"]))
+        patch = read_patch(top, entity, values, profile, width, support.apart)
         if isinstance(patch, str):
             step.unusable.add(patch)
         else:
@@ -132,19 +171,29 @@ def _steps(top: Item, group: Item, mesh: str) -> list[_StoredStep]:
                 if decode(name) == mesh:
                     add(enter(step, step.raw_text("UNI")), entity, values, values.raw_text("PFL"))
     else:
-        for _, step in _members(group):
+        for _, step in groups_in(group):
             stored = enter(step, group.raw_text("UNT"))
-            for entity, profiles in _members(step):
-                for profile, values in _members(profiles):
+            if support.is_later(step):
+                stored.unusable.add(_LATER)
+                continue
+            for entity, profiles in groups_in(step):
+                not_carried += unread_attributes(profiles, _OF_VALUES)
+                for profile, values in groups_in(profiles):
                     add(stored, entity, values, profile)
     return [steps[key] for key in sorted(steps)]
 
 
 def _add_field(
-    catalogue: Catalogue, name: bytes, group: Item, steps: list[_StoredStep], variable: str | None
+    catalogue: Catalogue,
+    name: bytes,
+    names: tuple[str, str],
+    group: Item,
+    steps: list[_StoredStep],
+    variable: str | None,
+    support: Support,
 ) -> None:
     noted = noted_field(group, _width(group))
-    result, label = (noted[0], noted[1].name) if noted else split_name(_printable(decode(name)))
+    result, label = (noted[0], noted[1].name) if noted else names
     while (result, label) in catalogue.fields or (result, label) in catalogue.skipped:
         label += "_"
 
@@ -158,7 +207,8 @@ def _add_field(
     _unite_points(steps)
     found = {patch.location for step in steps for patch in step.patches}
     locations = [each for each in LOCATIONS if each in found]
-    locations = locations or ([noted[1].location] if noted and steps else [])
+    usable = any(_LATER not in step.unusable for step in steps)
+    locations = locations or ([noted[1].location] if noted and usable else [])
     if unusable or not locations:
         lies = f"{'partly ' * bool(locations)}{' and '.join(unusable)}"
         reason = f"lies {lies}" if unusable else "holds no values"
@@ -172,6 +222,9 @@ def _add_field(
         not s.noted and n not in (s.stamp.number, s.stamp.iteration) for n, s in numbered.items()
     ):
         alarm("has several iterations of a step; its steps are numbered in order from 1")
+    numbered = {order: step for order, step in numbered.items() if _LATER not in step.unusable}
+    if not support.steps and any(step.mesh_step != (NO_STEP, NO_STEP) for step in steps):
+        alarm("lies on time steps of a mesh that is not in the file; it is put on the given mesh")
     for location in locations:
         ending = "" if location == locations[0] else f"_{location}"
         while ending and (result, label + ending) in catalogue.fields:
@@ -185,20 +238,23 @@ def _add_field(
             or not (step.patches or ending)
         }
         shown = tuple(_step(order, numbered[order], variable) for order in patches)
-        names = _texts(group, "NOM")
-        components = noted[1].components if noted else _component_names(label, names)
+        stored_names = _texts(group, "NOM")
+        components = noted[1].components if noted else _component_names(label, stored_names)
         entry = Entry(
             result,
             FieldInfo(
                 label + ending, location, components, bool(noted and noted[1].is_complex), shown
             ),
             fit(decode(name), NAME - len(ending)) + ending.encode(),
-            names,
+            stored_names,
             _texts(group, "UNI"),
             steps[0].time_unit.split(b"\0")[0].rstrip()[:SHORT_NAME],
             _value_type([patch for each in patches.values() for patch in each]),
             {order: numbered[order].stamp for order in patches},
+            {(order, p.key): p.rule for order, each in patches.items() for p in each if p.rule},
         )
+        if any(p.rule != entry.rules.get((n, p.key)) for n, each in patches.items() for p in each):
+            catalogue.not_carried.append(f"all but one Gauss rule for each type in {decode(name)}")
         catalogue.fields[result, entry.info.name] = StoredField(entry, patches)
 
 
@@ -264,6 +320,8 @@ def _component_names(label: str, stored: tuple[bytes, ...]) -> tuple[str, ...]:
 def _value_type(patches: list[Patch]) -> np.dtype[Any]:
     """The first of MED's types that holds what is stored, and is of its kind."""
     stored = {patch.values.dtype for patch in patches}
+    if stored and all(each.kind in "iu" for each in stored) and np.dtype("u8") in stored:
+        return np.dtype("i8")
     for choice in map(np.dtype, ("i4", "i8", "f4")):
         if stored and all(np.can_cast(each, choice) for each in stored):
             return choice

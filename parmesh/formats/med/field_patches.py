@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from parmesh.formats.med import tables
-from parmesh.formats.med.field_entry import NO_PROFILE
+from parmesh.formats.med.entities import SIDES, Rows
+from parmesh.formats.med.field_entry import NO_PROFILE, Rule
 from parmesh.formats.med.hdf import Column, Item, decode
 from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.field_blocks import NODES
@@ -28,29 +29,38 @@ class Patch:
     points: tuple[int, ...]
     # A component has the first point of all cells, then the second: meshio's way, not MED's.
     by_point: bool = False
+    # Where the faces or edges of its type are stored apart, the rows that it counts in.
+    rows: Rows | None = None
+    rule: Rule | None = None
 
 
-def read_patch(top: Item, entity: bytes, group: Item, profile: bytes, width: int) -> Patch | str:
+def read_patch(
+    top: Item, entity: bytes, group: Item, profile: bytes, width: int, apart: dict[str, Rows | None]
+) -> Patch | str:
     """The values in `group` with `width` components, or else where they lie that we cannot use.
 
     `entity` is a name such as NOE or MAI.TE4, and `profile` that of a profile, or blank.
+    `apart` has the rows of the entities that are not simply all cells of their type, or None for
+    those that the mesh is read without.
     """
     side, _, shape = decode(entity).partition(".")
-    if (side, shape) != ("NOE", "") and (side not in ("NOE", "MAI") or shape not in tables.KINDS):
+    cells = f"MAI.{shape}" if side == "NOE" else decode(entity)
+    readable = apart.get(cells, side in ("NOE", "MAI")) and shape in tables.KINDS
+    if (side, shape) != ("NOE", "") and not readable:
         return f"on entities of the unsupported type {decode(entity)}"
     key, stored_points = tables.KINDS.get(shape, NODES), group.integer("NGA", 1)
     rule = group.raw_text("GAU").split(b"\0")[0].rstrip()
-    if key == NODES or (side == "MAI" and not rule and stored_points == 1):
+    gauss = None
+    if key == NODES or (side in SIDES and not rule and stored_points == 1):
         location, points = "cells" if key else "nodes", [0]
     else:
         nodes = CELL_TYPES[key].nodes
         # Layered shells have a localisation with several points for each node.
         layered = rule and stored_points > nodes
         at_nodes = (side == "NOE" and not layered) or rule == b"MED_GAUSS_ELNO"
-        places = range(nodes) if at_nodes else _nodes_among_points(top, rule, key)
-        if not places:
+        if not at_nodes and (gauss := _rule_on_nodes(top, rule, key)) is None:
             return GAUSS_POINTS
-        location, points = "cell_nodes", [places[column] for column in tables.columns(key)]
+        location, points = "cell_nodes", list(gauss.places) if gauss else tables.columns(key)
 
     item, members = group["CO"], _profile(top, group, profile)
     values, row = item.column("fiu"), len(points) * width
@@ -60,7 +70,9 @@ def read_patch(top: Item, entity: bytes, group: Item, profile: bytes, width: int
             f"sizes disagree: {values.length} values are stored for {count} entries with "
             f"{stored_points} points and {width} components; export the result again"
         )
-    return Patch(location, key, count, values, members, tuple(points))
+    return Patch(
+        location, key, count, values, members, tuple(points), False, apart.get(cells), gauss
+    )
 
 
 def is_empty(group: Item) -> bool:
@@ -96,15 +108,17 @@ def _profile(top: Item, group: Item, name: bytes) -> Column | None:
     return profile["PFL"].column("iu")
 
 
-def _nodes_among_points(top: Item, name: bytes, kind: str) -> list[int]:
-    """For each node in MED's order, the point of a localisation that lies on it; or nothing."""
+def _rule_on_nodes(top: Item, name: bytes, kind: str) -> Rule | None:
+    """A localisation, if it has one point on each node and no other."""
     rule, count = _member(top, "GAUSS", name), CELL_TYPES[kind].nodes
     if rule is None or rule.integer("NBR", 0) != count:
-        return []
-    nodes, points = (rule[each].read("f") for each in ("COO", "GAU"))
-    if not len(nodes) or len(nodes) != len(points) or len(nodes) % count:
-        return []
+        return None
+    nodes, points, weights = (rule[each].read("f") for each in ("COO", "GAU", "VAL"))
+    if not len(nodes) or len(nodes) != len(points) or len(nodes) % count or len(weights) != count:
+        return None
     close = np.isclose(nodes.reshape(-1, count, 1), points.reshape(-1, 1, count), atol=1e-6)
     meets = close.all(axis=0)
-    one_to_one = (meets.sum(axis=0) == 1).all() and (meets.sum(axis=1) == 1).all()
-    return [int(place) for place in meets.argmax(axis=1)] if one_to_one else []
+    if not ((meets.sum(axis=0) == 1).all() and (meets.sum(axis=1) == 1).all()):
+        return None
+    places = meets.argmax(axis=1)[tables.columns(kind)]
+    return Rule(name, *(tuple(each.tolist()) for each in (nodes, points, weights, places)))

@@ -9,6 +9,7 @@ The caller gives `catalogue.alarms`.
 """
 
 from math import prod
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from parmesh.formats.med.hdf import decode
 from parmesh.formats.med.reader import integers
 from parmesh.formats.med.source import Source
 from parmesh.mesh.cell_types import CELL_TYPES
-from parmesh.mesh.field_blocks import NODES, Block, Blocks
+from parmesh.mesh.field_blocks import NODES, Block, Blocks, exceeds_reals
 from parmesh.mesh.field_info import FieldInfo
 from parmesh.mesh.fields import Field
 from parmesh.mesh.mesh import Mesh
@@ -50,6 +51,8 @@ def check_sizes(path: str, stored: StoredField, order: int, totals: Totals) -> N
     """Raise unless a step fits a mesh, as far as its sizes tell. Not collective."""
     for patch in stored.patches[order]:
         total = totals.get(patch.key, 0)
+        if patch.rows and patch.rows.first + patch.rows.count <= total:
+            total = patch.rows.count
         if not total or (patch.profile is None and patch.count != total):
             raise InputError(
                 f"{path}: field {decode(stored.entry.name)} has values on {patch.count} "
@@ -58,7 +61,10 @@ def check_sizes(path: str, stored: StoredField, order: int, totals: Totals) -> N
 
 
 def read_blocks(source: Source, stored: StoredField, order: int, totals: Totals) -> Blocks:
-    """A step in global order, in even ranges of the nodes or of each cell type. Collective."""
+    """A step in global order, in even ranges of the nodes or of each cell type. Collective.
+
+    A field of 64-bit integers stays one.
+    """
     check_sizes(source.path, stored, order, totals)
     at_nodes = stored.entry.info.location == "nodes"
     keys = [key for key in totals if (key == NODES) == at_nodes]
@@ -68,13 +74,18 @@ def read_blocks(source: Source, stored: StoredField, order: int, totals: Totals)
 def field_on(mesh: Mesh, info: FieldInfo, shares: Blocks) -> Field:
     """Blocks as `read_blocks` gives them, which are used up, as a field on `mesh`. Collective."""
     totals = mesh_totals(mesh)
+    if any(block.values.dtype.kind == "i" for block in shares.values()) and not mesh.team.any(
+        any(exceeds_reals(block.values).any() for block in shares.values())
+    ):
+        shares.update({key: block.as_reals() for key, block in shares.items()})
     blocks = {key: _onto_mesh(mesh, key, shares.pop(key), totals[key]) for key in list(shares)}
     nothing = np.zeros((0, len(info.components)), bool)
     defined = join([nothing, *(block.defined for block in blocks.values())])
     values = {key: block.values for key, block in blocks.items()}
     if info.location == "cell_nodes":
         return Field._adopt(mesh, info, values, defined)
-    return Field._adopt(mesh, info, join([nothing.astype(float), *values.values()]), defined)
+    table = join([*values.values()] or [nothing.astype(float)])
+    return Field._adopt(mesh, info, table, defined)
 
 
 def _onto_mesh(mesh: Mesh, key: str, share: Block, total: int) -> Block:
@@ -103,28 +114,39 @@ def _read_block(source: Source, stored: StoredField, order: int, key: str, total
     ranges = Ranges.even(team, total)
     points = CELL_TYPES[key].nodes if info.location == "cell_nodes" else 1
     patches = [patch for patch in stored.patches[order] if patch.key == key]
-    if len(patches) == 1 and patches[0].profile is None:
-        values = _rows(source, patches[0], ranges, width)
+    dtype = np.dtype(np.int64 if stored.entry.dtype == np.int64 and not info.is_complex else float)
+    if len(patches) == 1 and patches[0].profile is None and patches[0].count == total:
+        values, laid = _rows(source, patches[0], ranges, width, dtype), np.ones(ranges.count, bool)
     else:
-        values = np.full((ranges.count, points, width), ABSENT, np.int64).view(float)
+        values = np.full((ranges.count, points, width), ABSENT, np.int64).view(dtype)
+        laid = np.zeros(ranges.count, bool)
         for patch in patches:
-            _lay(source, patch, ranges, values)
-    defined = values[:, 0, :: 1 + info.is_complex].view(np.int64) != ABSENT
-    if not defined.all():
-        np.copyto(values, np.nan, where=values.view(np.int64) == ABSENT)
+            laid[_lay(source, patch, ranges, values)] = True
+    if dtype.kind == "i":
+        values[~laid] = 0
+        defined = np.repeat(laid[:, None], width, axis=1)
+    else:
+        defined = values[:, 0, :: 1 + info.is_complex].view(np.int64) != ABSENT
+        if not defined.all():
+            np.copyto(values, np.nan, where=values.view(np.int64) == ABSENT)
     if info.is_complex:
         values = values.view(complex)
     return Block(values if info.location == "cell_nodes" else values[:, 0], defined)
 
 
-def _lay(source: Source, patch: Patch, ranges: Ranges, values: Array) -> None:
-    """Put a patch into `values`, this rank's `ranges` of rows, where others may lie already."""
+def _lay(source: Source, patch: Patch, ranges: Ranges, values: Array) -> Array:
+    """Put a patch into `values`, this rank's `ranges` of rows, and return the rows that it fills.
+
+    Other patches may lie there already.
+    """
     part = Ranges.even(source.team, patch.count)
-    ids = _profile_ids(source, patch, part, ranges.total)
+    first, total = (patch.rows.first, patch.rows.count) if patch.rows else (0, ranges.total)
+    ids = first + _profile_ids(source, patch, part, total)
     route = Route.by_id(source.team, ranges, ids)
-    places = route.send(ids) - ranges.start
+    places: Array = route.send(ids) - ranges.start
+    new = route.send(_rows(source, patch, part, values.shape[2], values.dtype))
     # As bits, so that a NaN equals itself.
-    table, new = values.view(np.int64), route.send(_rows(source, patch, part, values.shape[2]))
+    table = values.view(np.int64)
     for rows in chunks(len(places)):
         at, bits = places[rows], new[rows].view(np.int64)
         before = table[at]
@@ -136,12 +158,13 @@ def _lay(source: Source, patch: Patch, ranges: Ranges, values: Array) -> None:
                 f"{ranges.start + at[np.argwhere(clash)[0, 0]] + 1} of the {_entries(patch)} two "
                 "different values; export the result again"
             )
+    return places
 
 
-def _rows(source: Source, patch: Patch, ranges: Ranges, width: int) -> Array:
-    """This rank's range of a patch, as (rows, points in our order, width) float64."""
+def _rows(source: Source, patch: Patch, ranges: Ranges, width: int, dtype: np.dtype[Any]) -> Array:
+    """This rank's range of a patch, as (rows, points in our order, width) values of `dtype`."""
     points = len(patch.points)
-    values: Array = np.empty((ranges.count, points, width))
+    values: Array = np.empty((ranges.count, points, width), dtype)
     if patch.by_point:
         for rows, piece in source.pieces(patch.values, ranges, width * points):
             values[rows] = piece.reshape(-1, width, points).swapaxes(1, 2)
@@ -149,6 +172,11 @@ def _rows(source: Source, patch: Patch, ranges: Ranges, width: int) -> Array:
         of_points = Ranges(ranges.bounds * points, ranges.rank)
         for rows, piece in source.pieces(patch.values, of_points, width):
             values.reshape(-1, width)[rows] = piece
+    if patch.values.dtype.kind == "u" and (values < 0).any():
+        raise InputError(
+            f"{source.path}: {decode(patch.values.path)}: holds integers beyond MED's signed "
+            "64 bits; export the result again"
+        )
     if patch.points != tuple(range(points)):
         for rows in chunks(len(values)):
             values[rows] = values[rows].take(patch.points, axis=1)

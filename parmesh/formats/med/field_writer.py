@@ -6,14 +6,15 @@ and cells. The sink may be closed and opened again between steps.
 """
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import chain, count
 
 import numpy as np
 
 from parmesh.arrays import Array, scramble
 from parmesh.errors import OptionError, OutputError
-from parmesh.formats.hdf5.sink import Attributes, Bits, Sink, integer_type
+from parmesh.formats.hdf5.sink import Attributes, Sink, integer_type
 from parmesh.formats.med import tables
 from parmesh.formats.med.field_entry import (
     ABSENT,
@@ -22,23 +23,18 @@ from parmesh.formats.med.field_entry import (
     NOTE,
     TYPE_CODES,
     Entry,
+    Rule,
     field_note,
     new_entry,
     step_note,
 )
-from parmesh.formats.med.writer import geometry_code
-from parmesh.mesh.field_blocks import NODES, Block, Blocks
+from parmesh.mesh.field_blocks import Block, Blocks, local_blocks
 from parmesh.mesh.field_info import FieldInfo
 from parmesh.mesh.fields import Field, Result
 from parmesh.mesh.mesh import Mesh
 from parmesh.parallel.ranges import Ranges
 
 Planned = list[tuple[Result, Entry]]
-
-# location: MED's entity, its bit among the entities, and the letter in its summary's attributes
-_ENTITIES = {"nodes": ("NOE", 3, "N"), "cells": ("MAI", 0, "C"), "cell_nodes": ("NOE", 4, "T")}
-# The bit of each cell type follows MED's numbers, among which 312 is a type that we lack.
-_CODES = sorted([*map(geometry_code, tables.GROUP_NAMES), 312])
 
 
 def as_results(mesh: Mesh, given: object) -> list[Result]:
@@ -72,10 +68,10 @@ def plan_results(mesh: Mesh, results: object, alarms: list[str]) -> Planned:
         for result in as_results(mesh, results)
         for info in result.fields.values()
     ]
-    for name, count in Counter(entry.name for _, entry in planned).items():
-        if count > 1:
+    for name, times in Counter(entry.name for _, entry in planned).items():
+        if times > 1:
             raise OutputError(
-                f"{count} fields would be named {name.decode()} in MED; rename a field or result"
+                f"{times} fields would be named {name.decode()} in MED; rename a field or result"
             )
     for _, entry in planned:
         if integer_type(*entry.info.orders) is not np.int32:
@@ -90,7 +86,38 @@ def _entry(result: Result, info: FieldInfo, alarms: list[str]) -> Entry:
     read = result._origins.get(info.name)
     if isinstance(read, Entry) and (read.result, read.info) == (result.name, info):
         return read
-    return new_entry(result.name, info, alarms)
+    entry = new_entry(result.name, info, alarms)
+    if isinstance(read, Entry) and read.info.location == info.location:
+        entry = replace(entry, rules=read.rules)
+    return replace(entry, dtype=np.dtype("i8")) if _needs_integers(result, info, alarms) else entry
+
+
+def _needs_integers(result: Result, info: FieldInfo, alarms: list[str]) -> bool:
+    """Whether reals would round some step of a field, and MED's integers hold all of them."""
+
+    def steps() -> Iterator[Block]:
+        for order in info.orders:
+            yield from local_blocks(result.field(info.name, order)).values()
+
+    def is_whole(block: Block) -> bool:
+        # Integers have no NaN for a component that a node or cell lacks.
+        rows = block.defined.any(axis=1)
+        values = block.values[rows]
+        fits = (
+            values.dtype.kind == "i" or ((values == values.round()) & (abs(values) < 2**63)).all()
+        )
+        return bool(fits and block.defined[rows].all())
+
+    # Every rank has the same types of values, so all stop at the same step.
+    if info.is_complex or not any(block.values.dtype.kind == "i" for block in steps()):
+        return False
+    if not result.mesh.team.any(sum(not is_whole(block) for block in steps())):
+        return True
+    alarms.append(
+        f"field {info.name} is written as reals, which rounds its integers beyond 2^53, since it "
+        "has fractions too, or lacks some components; make several fields of it"
+    )
+    return False
 
 
 @dataclass
@@ -100,8 +127,9 @@ class FieldWriter:
     mesh_name: bytes
     # By the size and the hash of their members.
     _profiles: dict[tuple[int, int], bytes] = field(default_factory=dict)
-    # For each field, how many of its steps lie on each set of cell types.
-    _shapes: dict[bytes, Counter[int]] = field(default_factory=dict)
+    # The name of each rule of Gauss points, by cell type and rule.
+    _rules: dict[tuple[str, Rule], bytes] = field(default_factory=dict)
+    _declared: set[bytes] = field(default_factory=set)
 
     def write(self, sink: Sink, entry: Entry, order: int, blocks: Blocks) -> None:
         """Write one step, whose rows are those of `blocks` on each rank in turn. Collective.
@@ -109,7 +137,8 @@ class FieldWriter:
         A field's steps must come by ascending order number.
         """
         top, stamp = b"/CHA/" + entry.name, entry.stamps[order]
-        if entry.name not in self._shapes:
+        if entry.name not in self._declared:
+            self._declared.add(entry.name)
             sink.group(b"/CHA")
             sink.group(top, self._declaration(entry), ordered=True)
         path = top + b"/%020d%020d" % (stamp.number, stamp.iteration)
@@ -118,8 +147,8 @@ class FieldWriter:
             NOTE: step_note(entry.info.step(order)),
         }  # fmt: skip
         sink.group(path, times)
-        keys = [k for k, block in blocks.items() if self._write_block(sink, path, entry, k, block)]
-        self._summarise(sink, entry, path, keys)
+        for key, block in blocks.items():
+            self._write_block(sink, path, entry, key, block, entry.rules.get((order, key)))
 
     def _declaration(self, entry: Entry) -> Attributes:
         return {
@@ -132,43 +161,44 @@ class FieldWriter:
             NOTE: field_note(entry),
         }
 
-    def _summarise(self, sink: Sink, entry: Entry, step: bytes, keys: list[str]) -> None:
-        """MED 4 keeps, as bits, the entities and cell types of each step and of the field."""
-        _, entity, letter = _ENTITIES[entry.info.location]
-        shapes = sum(1 << (0 if key == NODES else _CODES.index(geometry_code(key))) for key in keys)
-        seen = self._shapes.setdefault(entry.name, Counter())
-        seen[shapes] += 1
-        if not shapes:
-            return
-        every = int(np.bitwise_or.reduce(list(seen)))
-        sink.group(step, {"LEN": Bits(1 << entity), f"LG{letter}": Bits(shapes)})
-        summary: Attributes = {
-            "LEN": Bits(1 << entity), f"LG{letter}": Bits(every),
-            "LAA": seen.total() - seen[0], f"L{letter}A": seen[every],
-        }  # fmt: skip
-        sink.group(b"/CHA/" + entry.name, summary)
-
-    def _write_block(self, sink: Sink, step: bytes, entry: Entry, key: str, block: Block) -> bool:
-        """Whether any rank had values to write."""
+    def _write_block(
+        self, sink: Sink, step: bytes, entry: Entry, key: str, block: Block, rule: Rule | None
+    ) -> None:
         ranges, profile = Ranges.of_counts(sink.team, len(block.values)), NO_PROFILE
         rows = None if block.defined.all() else np.flatnonzero(block.defined.any(axis=1))
         kept = Ranges.of_counts(sink.team, ranges.count if rows is None else len(rows))
         if not kept.total:
-            return False
+            return
         if kept.total < ranges.total:
             ids = ranges.ids() if rows is None else rows + ranges.start
             profile = self._profile(sink, kept, ids + 1, ranges.total)
-        entity = _ENTITIES[entry.info.location][0]
-        entity += "" if key == NODES else f".{tables.GROUP_NAMES[key]}"
+        entity, gauss, points = tables.entity_name(key), b"", [0]
+        if rule:
+            gauss, points = self._rule(sink, key, rule), list(rule.places)
+        elif entry.info.location == "cell_nodes":
+            entity, points = f"NOE.{tables.GROUP_NAMES[key]}", tables.columns(key)
         path = step + b"/" + entity.encode()
-        sink.group(path, {"GAU": b"", "PFL": profile})
-        points = tables.columns(key) if block.values.ndim == 3 else [0]
+        sink.group(path, {"GAU": gauss, "PFL": profile})
         path += b"/" + profile
-        sink.group(path, {"GAU": b"", "NBR": kept.total, "NGA": len(points)})
+        # With a profile too, this counts all nodes or cells of the type.
+        sink.group(path, {"GAU": gauss, "NBR": ranges.total, "NGA": len(points)})
         rows = np.arange(ranges.count) if rows is None else rows
         theirs = np.argsort(points)
         sink.array(path + b"/CO", kept, rows, None, lambda r: _stored(block, r, theirs, entry))
-        return True
+
+    def _rule(self, sink: Sink, kind: str, rule: Rule) -> bytes:
+        if (kind, rule) not in self._rules:
+            # Fields from two files may have different rules of one name.
+            tries = chain([rule.name[: tables.NAME]], (b"GAUSS_%d" % n for n in count(1)))
+            name = next(each for each in tries if each not in self._rules.values())
+            self._rules[kind, rule], path, size = name, b"/GAUSS/" + name, len(rule.weights)
+            about = {"DIM": len(rule.nodes) // size, "GEO": tables.geometry_code(kind), "NBR": size}
+            sink.group(b"/GAUSS")
+            sink.group(path, {**about, "INM": b""})
+            sink.constant(path + b"/COO", np.array(rule.nodes))
+            sink.constant(path + b"/GAU", np.array(rule.points))
+            sink.constant(path + b"/VAL", np.array(rule.weights))
+        return self._rules[kind, rule]
 
     def _profile(self, sink: Sink, ranges: Ranges, members: Array, total: int) -> bytes:
         digest = sink.team.sum(scramble(members).sum(keepdims=True))
@@ -184,7 +214,9 @@ class FieldWriter:
 
 def _stored(block: Block, rows: Array, points: Array, entry: Entry) -> Array:
     """Some rows as (rows, points in MED's order, real components)."""
-    values, defined = block.values.take(rows, axis=0), block.defined.take(rows, axis=0)
+    block = block.map(lambda array: array.take(rows, axis=0))
+    block = block.as_reals() if entry.dtype.kind == "f" else block
+    values, defined = block.values, block.defined
     values = values.take(points, axis=1) if values.ndim == 3 else values[:, None]
     if entry.info.is_complex:
         values, defined = values.view(float), defined.repeat(2, axis=1)

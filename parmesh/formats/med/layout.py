@@ -1,26 +1,40 @@
-"""Where a mesh's arrays lie in a MED file, and whether their sizes agree. Not collective."""
+"""What a MED file holds of one mesh, and what of that is not carried. Not collective."""
 
 from dataclasses import dataclass, field
 
+from h5py import h5g
+
 from parmesh.errors import InputError
 from parmesh.formats.med import tables
+from parmesh.formats.med.entities import SIDES, Stack, read_entities, space_of
+from parmesh.formats.med.equivalences import StoredEquivalence, list_equivalences
 from parmesh.formats.med.families import FileFamily, read_families
-from parmesh.formats.med.hdf import Column, Item, decode
-from parmesh.mesh.cell_types import CELL_TYPES
+from parmesh.formats.med.grids import POLAR, Grid
+from parmesh.formats.med.hdf import Item, decode
+from parmesh.formats.med.steps import STEP_NAME, find_mesh, mesh_steps, of_mesh, step_key
+from parmesh.formats.med.unread import place, unread, unread_attributes
+from parmesh.mesh.frames import CARTESIAN, FRAMES
 
-_CONVERT = "convert them to standard cells in the mesher and export again"
+# What the parts of a split mesh hold. Whoever reads them as parts takes these off the list.
+JOINTS, PART_RECORD = "the joints to other parts (JNT)", "the record of a split (/PARMESH)"
 
-
-@dataclass(frozen=True)
-class Table:
-    """The datasets of the nodes, or of the cells of one type."""
-
-    count: int
-    components: int
-    values: Column
-    families: Column | None
-    numbers: Column | None
-    names: Column | None
+_OLDEST, _FIRST_UNKNOWN = (2, 2), (7, 0)
+_BESIDE_STEPS = ("FAS", "JNT", "EQS")
+# Fields, with their profiles and Gauss points, have a reader of their own.
+_OF_FILE = ("INFOS_GENERALES", "ENS_MAA", "CHA", "PROFILS", "GAUSS", *_BESIDE_STEPS)
+_NOT_OF_MESH = {
+    b"NUM_DATA": "the scalar parameters (/NUM_DATA)",
+    b"INTERP": "the interpolation functions (/INTERP)",
+    b"LIENS": "the links to meshes in other files (/LIENS)",
+    b"STRUCT": "the models of structural elements (/STRUCT)",
+    b"ENS_SUP_MAA": "the support meshes (/ENS_SUP_MAA)",
+    b"PARMESH": PART_RECORD,
+}
+# UNV says who wrote the mesh and when; the others that are not read only concern its steps.
+_OF_MESH = (
+    "DES", "DIM", "ESP", "GTY", "NOM", "NXI", "NXT", "REP", "SRT", "TYP", "UNI", "UNT", "UNV",
+)  # fmt: skip
+_OF_STEP = ("CGT", "NDT", "NOR", "NXI", "NXT", "PDT", "PVI", "PVT")
 
 
 @dataclass
@@ -30,66 +44,90 @@ class Layout:
     version: str
     name: str
     title: str
-    nodes: Table
-    cells: dict[str, Table]
-    families: list[FileFamily]
-    alarms: list[str] = field(default_factory=list)
+    comment: str
+    nodes: Stack
+    cells: dict[str, Stack]
+    grid: Grid | None
     # The name and the unit of each axis.
-    axes: tuple[tuple[str, str], ...] = ()
-
-
-def find_mesh(top: Item, name: str | None) -> tuple[bytes, Item]:
-    """The stored name and the group of the mesh called `name`, or of the first."""
-    meshes = top.get("ENS_MAA")
-    if meshes is None and top.get("INFOS_GENERALES") is None:
-        raise InputError(f"{top.source}: an HDF5 file, but not MED; export the mesh as MED")
-    stored = meshes.names() if meshes else []
-    if meshes is None or not stored:
-        raise InputError(f"{top.source}: the MED file holds no mesh; give the file that has it")
-    for raw in stored:
-        if name is None or decode(raw) == name.rstrip():
-            return raw, meshes[raw]
-    present = ", ".join(repr(decode(raw)) for raw in stored)
-    raise InputError(f"{top.source}: no mesh is named {name!r}; the file holds {present}")
-
-
-def mesh_step(mesh: Item) -> tuple[Item, int]:
-    """The group with the nodes and cells of a mesh's first time step, and the count of steps."""
-    if mesh.get("NOE") or mesh.get("MAI"):
-        return mesh, 1
-    steps = [mesh[name] for name in mesh.names() if name not in (b"FAS", b"JNT", b"EQS")]
-    if not steps:
-        raise mesh.fault("the mesh has no nodes; export it again")
-    return min(steps, key=lambda s: (s.integer("NDT", -1), s.integer("NOR", -1))), len(steps)
+    axes: tuple[tuple[str, str], ...]
+    frame: str
+    families: list[FileFamily]
+    equivalences: list[StoredEquivalence]
+    alarms: list[str] = field(default_factory=list)
+    not_carried: list[str] = field(default_factory=list)
 
 
 def read_layout(top: Item, name: str | None) -> Layout:
     """Describe the mesh called `name`, or the first."""
     version = _version(top)
     stored_name, mesh = find_mesh(top, name)
-    if mesh.integer("TYP", 0) != 0:
-        raise mesh.fault(
-            "a structured grid, which is not supported; export it as an unstructured mesh"
-        )
-    step, steps = mesh_step(mesh)
-    dimension = mesh.integer("ESP", 0) or mesh.integer("DIM")
-    if not 1 <= dimension <= 3:
-        raise mesh.fault(f"the space has {dimension} dimensions; only 1 to 3 are supported")
-    cells = _cell_tables(step)
-    nodes = _table(step["NOE"], "COO", dimension, "fiu")
-    every_family = top.get("FAS")
-    families = mesh.get("FAS") or (every_family and every_family.get(stored_name))
+    steps = mesh_steps(mesh)
+    if not steps:
+        raise mesh.fault("the mesh has no nodes; export it again")
+    step, lost = steps[0], _unread_in_file(top) + _unread_in_mesh(mesh, steps[0])
+    entities = read_entities(mesh, step, lost)
+    # MED 2 has the axes and the frame with the coordinates.
+    coords = step["NOE"].get("COO") or step["NOE"].get("IN1") or mesh
     layout = Layout(
-        version, decode(stored_name), mesh.text("DES"), nodes, cells, read_families(families)
+        version,
+        decode(stored_name),
+        mesh.text("DES"),
+        top.text(tables.FILE_COMMENT) or top["ENS_MAA"].text(tables.FILE_COMMENT),
+        entities.nodes,
+        entities.cells,
+        entities.grid,
+        _axes(mesh if mesh.raw_text("NOM") else coords, space_of(mesh)),
+        _frame(mesh, coords),
+        read_families(of_mesh(top, stored_name, "FAS"), lost),
+        list_equivalences(of_mesh(top, stored_name, "EQS"), entities.rows(), lost),
+        entities.alarms,
     )
-    layout.axes = _axes(mesh if mesh.raw_text("NOM") else step["NOE"]["COO"], dimension)
-    if steps > 1:
-        layout.alarms.append(f"the mesh changes over {steps} time steps; only the first is read")
-    if mesh.integer("REP", 0) in (1, 2) or step["NOE"]["COO"].integer("REP", 0) in (1, 2):
+    if (joints := of_mesh(top, stored_name, "JNT")) and not _is_empty(joints):
+        lost.append(JOINTS)
+    layout.not_carried = list(dict.fromkeys(lost))
+    if len(steps) > 1:
+        layout.alarms.append(
+            f"the mesh changes over {len(steps)} time steps; only the first is read"
+        )
+    if layout.frame != CARTESIAN and not (layout.grid and layout.grid.ticks):
         layout.alarms.append(
             "the coordinates are cylindrical or spherical; they are read as stored, not converted"
         )
     return layout
+
+
+def _is_empty(item: Item) -> bool:
+    return isinstance(item.id, h5g.GroupID) and not len(item.id)
+
+
+def _unread_in_file(top: Item) -> list[str]:
+    found = unread_attributes(top, [tables.FILE_COMMENT])
+    for name in top.names():
+        if decode(name) in _OF_FILE:
+            known = ("MAJ", "MIN", "REL", tables.FILE_COMMENT)
+            check = unread if name == b"INFOS_GENERALES" else unread_attributes
+            found += check(top[name], known) if name not in (b"CHA", b"PROFILS", b"GAUSS") else []
+        elif name not in _NOT_OF_MESH:
+            found.append(place(top, name))
+        elif not _is_empty(top[name]):
+            found.append(_NOT_OF_MESH[name])
+    return found
+
+
+def _unread_in_mesh(mesh: Item, step: Item) -> list[str]:
+    entities = ("NOE", "STR", *SIDES)
+    if step is mesh:
+        return unread(mesh, _OF_MESH, (*entities, *_BESIDE_STEPS))
+    steps = [decode(name) for name in mesh.names() if STEP_NAME.fullmatch(name)]
+    found = unread(mesh, _OF_MESH, (*steps, *_BESIDE_STEPS)) + unread(step, _OF_STEP, entities)
+    if (key := step_key(step)) != (-1, -1):
+        found.append(f"the mesh's own time step {key}")
+    return found
+
+
+def _frame(mesh: Item, coords: Item) -> str:
+    codes = mesh.integer("REP", 0), coords.integer("REP", 0), int(mesh.integer("GTY", 0) == POLAR)
+    return next((FRAMES[code] for code in codes if 0 < code < len(FRAMES)), CARTESIAN)
 
 
 def _axes(item: Item, dimension: int) -> tuple[tuple[str, str], ...]:
@@ -105,65 +143,8 @@ def _version(top: Item) -> str:
     if general is None:
         return "of unknown version"
     major, minor, release = (general.integer(key, 0) for key in ("MAJ", "MIN", "REL"))
-    if not (2, 2) <= (major, minor) < (5, 0):
+    if not _OLDEST <= (major, minor) < _FIRST_UNKNOWN:
         raise InputError(
-            f"{top.source}: MED {major}.{minor} is not supported; export a version from 2.2 to 4.x"
+            f"{top.source}: MED {major}.{minor} is not supported; export a version from 2.2 to 6.x"
         )
     return f"{major}.{minor}.{release}"
-
-
-def _cell_tables(step: Item) -> dict[str, Table]:
-    for raw in step.names():
-        if raw not in (b"NOE", b"MAI", b"FAS", b"JNT", b"EQS") and step[raw].names():
-            what = {b"FAC": "faces", b"ARE": "edges"}.get(raw)
-            raise step[raw].fault(
-                f"descending connectivity ({what}) is not supported; export nodal connectivity"
-                if what
-                else f"structural or unknown elements are not supported; {_CONVERT}"
-            )
-    cells, found = step.get("MAI"), {}
-    for raw in cells.names() if cells else []:
-        name, group = decode(raw), step["MAI"][raw]
-        if name not in tables.KINDS:
-            what = tables.UNSUPPORTED.get(name, f"cells of type {name}")
-            raise group.fault(f"{what} are not supported; {_CONVERT}")
-        if group.get("NOD") is None and group.get("DES") is not None:
-            raise group.fault("descending connectivity is not supported; export nodal connectivity")
-        if group.names():
-            found[tables.KINDS[name]] = _table(
-                group, "NOD", CELL_TYPES[tables.KINDS[name]].nodes, "iu"
-            )
-    return {kind: found[kind] for kind in CELL_TYPES if kind in found and found[kind].count}
-
-
-def _table(group: Item, name: str, components: int, kinds: str) -> Table:
-    item = group[name]
-    values = item.column(kinds)
-    count = item.integer("NBR", values.length // components)
-    if values.length != count * components:
-        raise item.fault(
-            f"sizes disagree: {count} entries of {components} values are declared, but "
-            f"{values.length} values are stored; export the mesh again"
-        )
-
-    def beside(name: str, kinds: str, width: int | None = None) -> Column | None:
-        item = group.get(name)
-        if item is None:
-            return None
-        column = item.column(kinds)
-        # MED 2 ends its run of names with one more byte.
-        held = column.length * column.dtype.itemsize // width if width else column.length
-        if held != count or (width and width % column.dtype.itemsize):
-            raise item.fault(
-                f"sizes disagree: {held} values for {count} entries; export the mesh again"
-            )
-        return column
-
-    return Table(
-        count,
-        components,
-        values,
-        beside("FAM", "iu"),
-        beside("NUM", "iu"),
-        beside("NOM", "Siu", tables.SHORT_NAME),
-    )

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 
 from parmesh.arrays import Array
-from parmesh.errors import OutputError
+from parmesh.formats.fitting import used_families
 from parmesh.formats.hdf5.sink import integer_type
 from parmesh.formats.med import tables
 from parmesh.formats.med.hdf import decode
+from parmesh.formats.med.numbering import Declared, Numbering
+from parmesh.formats.med.tables import encode, link_name
 from parmesh.mesh.cell_types import CELL_TYPES
-from parmesh.mesh.groups import Families
 from parmesh.mesh.slab import Slab, Tags
+from parmesh.options import USUAL_MED_VERSION
 from parmesh.parallel.team import Team
 
 
@@ -22,8 +24,6 @@ class Side:
 
     # The file's family number for each dimension of cell (nodes: 0) and each of our families.
     family_numbers: Array
-    # The stored names of the groups of each family, by its number.
-    families: dict[int, Array]
     number_type: type[np.signedinteger[Any]]
     with_names: bool
 
@@ -40,27 +40,13 @@ class Plan:
     axes: tuple[bytes, bytes]
     nodes: Side
     cells: Side
+    families: list[Declared]
+    # MED's major and minor version.
+    version: tuple[int, int]
     alarms: list[str] = field(default_factory=list)
 
 
-def encode(text: str, width: int) -> bytes:
-    """`text` in at most `width` bytes; `decode` tells if it came through. Not collective.
-
-    Text that is too long in UTF-8 may have come from a file in Latin-1, and goes back to that.
-    """
-    raw = text.replace("\0", " ").encode(errors="replace")
-    if len(raw) > width and decode(latin := text.encode("latin-1", "replace")[:width]) == text:
-        return latin
-    return raw[:width].decode(errors="ignore").encode()
-
-
-def link_name(text: str, fallback: str) -> bytes:
-    """The nearest to `text` that can name a mesh or field, and so an HDF5 group. Not collective."""
-    raw = encode(text.replace("/", "_"), tables.NAME).rstrip()
-    return fallback.encode() if raw in (b"", b".") else raw
-
-
-def make_plan(team: Team, slab: Slab, path: str) -> Plan:
+def make_plan(team: Team, slab: Slab, path: str, version: str = USUAL_MED_VERSION) -> Plan:
     """Raise or note what MED cannot hold of a mesh that is to go to `path`. Collective."""
     header, alarms = slab.header, []
     name, title = link_name(header.name, "MESH"), encode(header.title, tables.COMMENT)
@@ -71,14 +57,24 @@ def make_plan(team: Team, slab: Slab, path: str) -> Plan:
         )
     if decode(title) != header.title.rstrip():
         alarms.append(f"{path}: the title is cut to the {tables.COMMENT} bytes that MED holds")
+    if decode(encode(header.comment, tables.COMMENT)) != header.comment:
+        alarms.append(f"{path}: the comment is cut to the {tables.COMMENT} bytes that MED holds")
     cells = [(CELL_TYPES[kind].dimension, share.tags) for kind, share in slab.cells.items()]
+    nodes = [(0, slab.nodes.tags)]
+    numbering = Numbering(path, header.node_families, header.cell_families)
+    node_numbers = numbering.add("node", used_families(team, header.node_families, nodes))
+    cell_numbers = numbering.add("cell", used_families(team, header.cell_families, cells))
+    alarms += numbering.alarms()
+    major, minor = map(int, version.split("."))
     return Plan(
         name,
         title,
         max((dimension for dimension, _ in cells), default=0),
         _axes(header.axes, slab.nodes.values.shape[1]),
-        _side(team, path, "node", header.node_families, [(0, slab.nodes.tags)], alarms),
-        _side(team, path, "cell", header.cell_families, cells, alarms),
+        _side(team, path, "node", node_numbers, nodes, alarms),
+        _side(team, path, "cell", cell_numbers, cells, alarms),
+        numbering.declared,
+        (major, minor),
         alarms,
     )
 
@@ -96,46 +92,19 @@ def _side(
     team: Team,
     path: str,
     side: str,
-    families: Families,
+    family_numbers: Array,
     tagged: list[tuple[int, Tags]],
     alarms: list[str],
 ) -> Side:
-    # A family keeps to one dimension, or Gmsh would give its groups to the highest only.
-    used = np.zeros((4, len(families.groups)), np.int32)
     low = high = longest = 0
-    for dimension, tags in tagged:
-        used[dimension, tags.families] = 1
+    for _, tags in tagged:
         if tags.numbers is not None and tags.numbers.dtype != np.int32:
             low, high = int(tags.numbers.min(initial=low)), int(tags.numbers.max(initial=high))
         if tags.names is not None and tags.names.itemsize > tables.SHORT_NAME:
             longest = int(np.strings.str_len(tags.names).max(initial=longest))
-    used[:, 0] = 0
-    dimensions, indices = np.nonzero(team.max(used))
-    members = [families.groups[index] for index in indices.tolist()]
-    # An empty group is kept by a family that nothing is in.
-    empty = set(range(len(families.names))).difference(*members)
-    members += [(group,) for group in sorted(empty)]
-
-    sign = 1 if side == "node" else -1
-    numbers = np.zeros_like(used)
-    numbers[dimensions, indices] = sign * np.arange(1, len(indices) + 1)
-    names = _group_names(path, side, families)
-    stored = {sign * number: names[list(groups)] for number, groups in enumerate(members, 1)}
     if longest := team.max(longest * (longest > tables.SHORT_NAME)):
         alarms.append(
             f"{path}: the names of the {side}s are left out: the longest has {longest} bytes, "
             f"and MED holds {tables.SHORT_NAME}"
         )
-    return Side(numbers, stored, integer_type(team.min(low), team.max(high)), not longest)
-
-
-def _group_names(path: str, side: str, families: Families) -> Array:
-    stored = [encode(name, tables.LONG_NAME) for name in families.names]
-    for name, raw in zip(families.names, stored, strict=True):
-        if decode(raw) != name:
-            raise OutputError(
-                f"{path}: MED cannot hold the name of the {side} group {name!r}: it may have at "
-                f"most {tables.LONG_NAME} bytes and no blank at its end; change it with `rename` "
-                "or `max_name_length` (--rename, --max-name-length)"
-            )
-    return np.array(stored, f"S{tables.LONG_NAME}")
+    return Side(family_numbers, integer_type(team.min(low), team.max(high)), not longest)

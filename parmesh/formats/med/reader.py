@@ -1,17 +1,24 @@
 """A MED file into slabs."""
 
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
 import numpy as np
 
-from parmesh.arrays import Array, index_type
+from parmesh.arrays import Array, chunks, index_type
 from parmesh.errors import InputError
 from parmesh.formats.med import tables
+from parmesh.formats.med.entities import Stack, Table
+from parmesh.formats.med.equivalences import read_equivalences
 from parmesh.formats.med.families import resolve
 from parmesh.formats.med.hdf import Column, decode
-from parmesh.formats.med.layout import Layout, Table, read_layout
+from parmesh.formats.med.layout import Layout, read_layout
 from parmesh.formats.med.source import Source, open_source
 from parmesh.formats.request import Request
+from parmesh.mesh.frames import CARTESIAN, to_cartesian
 from parmesh.mesh.groups import Families
-from parmesh.mesh.slab import Header, Share, Slab, Tags, first_ids
+from parmesh.mesh.slab import NO_NUMBER, Header, Share, Slab, Tags, first_ids
 from parmesh.parallel.ranges import Ranges
 from parmesh.parallel.team import Team
 
@@ -24,23 +31,56 @@ def read_slab(team: Team, request: Request) -> Slab:
 
 def slab_from(source: Source, layout: Layout) -> Slab:
     """This rank's share of a mesh in an open file. Collective."""
+    team = source.team
     header = Header(source.path, "med", layout.name, layout.title, axes=layout.axes)
+    header.frame, header.comment = layout.frame, layout.comment
     header.alarms += [f"{source.path}: {alarm}" for alarm in layout.alarms]
+    header.not_carried += layout.not_carried
     header.log = _log(source, layout)
+    header.equivalences = read_equivalences(source, layout.equivalences, header.not_carried)
     header.node_families, (node_tags,) = _tags(source, layout, header, "node")
     header.cell_families, cell_tags = _tags(source, layout, header, "cell")
-    ranges = Ranges.even(source.team, layout.nodes.count)
-    nodes = Share(ranges, _coordinates(source, layout.nodes, ranges), node_tags)
+    coords = _stacked(team, layout.nodes, partial(_coordinates, source, layout))
+    if layout.grid and layout.grid.ticks and layout.frame != CARTESIAN:
+        coords = to_cartesian(coords, layout.frame, layout.axes)
+        header.frame = CARTESIAN
+        header.axes = tuple((name, layout.axes[0][1]) for name in "XYZ"[: coords.shape[1]])
     cells = {}
-    for (kind, table), tags in zip(layout.cells.items(), cell_tags, strict=True):
-        ranges = Ranges.even(source.team, table.count)
-        cells[kind] = Share(ranges, _connectivity(source, layout, kind, ranges), tags)
-    return Slab(header, nodes, cells)
+    for (kind, stack), tags in zip(layout.cells.items(), cell_tags, strict=True):
+        nodes = _stacked(team, stack, partial(_connectivity, source, layout, kind))
+        cells[kind] = Share(Ranges.even(team, stack.count), nodes, tags)
+    return Slab(header, Share(Ranges.even(team, layout.nodes.count), coords, node_tags), cells)
 
 
-def _coordinates(source: Source, table: Table, ranges: Ranges) -> Array:
+def _stacked(team: Team, stack: Stack, read: Callable[[Table, Ranges], Array]) -> Array:
+    """This rank's even share of a stack's rows, given how to `read` a range of one table."""
+    bounds = Ranges.even(team, stack.count).bounds
+    rows = [
+        read(table, Ranges(np.clip(bounds - first, 0, table.count), team.rank))
+        for first, table in stack.starts()
+    ]
+    return rows[0] if len(rows) == 1 else np.concatenate(rows)
+
+
+def _pieces(
+    source: Source, layout: Layout, table: Table, ranges: Ranges
+) -> Iterator[tuple[slice, Array]]:
+    """Coordinates or connectivity as the file stores them, or as it would if it were no grid."""
+    if table.values:
+        yield from source.pieces(table.values, ranges, table.components)
+    elif grid := layout.grid:
+        for rows in chunks(ranges.count):
+            ids = ranges.start + np.arange(rows.start, rows.stop, dtype=np.int64)
+            is_nodes = table.entity == "NOE"
+            yield (
+                rows,
+                grid.coordinates(ids, table.components) if is_nodes else grid.connectivity(ids),
+            )
+
+
+def _coordinates(source: Source, layout: Layout, table: Table, ranges: Ranges) -> Array:
     coords = np.empty((ranges.count, table.components))
-    for rows, piece in source.pieces(table.values, ranges, table.components):
+    for rows, piece in _pieces(source, layout, table, ranges):
         coords[rows] = piece
         if not np.isfinite(coords[rows]).all():
             row = rows.start + int(np.isfinite(coords[rows]).all(axis=1).argmin())
@@ -51,10 +91,10 @@ def _coordinates(source: Source, table: Table, ranges: Ranges) -> Array:
     return coords
 
 
-def _connectivity(source: Source, layout: Layout, kind: str, ranges: Ranges) -> Array:
-    table, node_count = layout.cells[kind], layout.nodes.count
+def _connectivity(source: Source, layout: Layout, kind: str, table: Table, ranges: Ranges) -> Array:
+    node_count = layout.nodes.count
     nodes = np.empty((ranges.count, table.components), index_type(node_count))
-    for rows, piece in source.pieces(table.values, ranges, table.components):
+    for rows, piece in _pieces(source, layout, table, ranges):
         if piece.min() < 1 or piece.max() > node_count:
             row, column = np.argwhere((piece < 1) | (piece > node_count))[0]
             raise InputError(
@@ -91,13 +131,22 @@ def _names(source: Source, column: Column | None, ranges: Ranges) -> Array:
 def _tags(source: Source, layout: Layout, header: Header, side: str) -> tuple[Families, list[Tags]]:
     team = source.team
     found = {"": layout.nodes} if side == "node" else layout.cells
-    shares = [(table, Ranges.even(team, table.count)) for table in found.values()]
-    family_numbers = [
-        integers(source, table.families, ranges)
-        if table.families
-        else np.zeros(ranges.count, np.int32)
-        for table, ranges in shares
-    ]
+    every = [table for stack in found.values() for table in stack.tables]
+    # The id of each table's first row.
+    firsts = first_ids({table.entity: table.count for table in every})
+
+    def for_each(read: Callable[[Table, Ranges], Array]) -> list[Array]:
+        return [_stacked(team, stack, read) for stack in found.values()]
+
+    def filled(column: Column | None, ranges: Ranges, value: np.integer[Any]) -> Array:
+        return integers(source, column, ranges) if column else np.full(ranges.count, value)
+
+    def numbers(table: Table, ranges: Ranges) -> Array:
+        if table.numbers:
+            return integers(source, table.numbers, ranges)
+        return ranges.ids() + np.int64(firsts[table.entity] + 1)
+
+    family_numbers = for_each(lambda table, ranges: filled(table.families, ranges, np.int32(0)))
     families, indices, undeclared = resolve(team, side, layout.families, family_numbers)
     if undeclared:
         header.alarms.append(
@@ -105,13 +154,15 @@ def _tags(source: Source, layout: Layout, header: Header, side: str) -> tuple[Fa
             f"declare (first: {undeclared[0]}), so they are in no group"
         )
     tags = [Tags(family_of) for family_of in indices]
-    if any(table.numbers for table in found.values()):
-        firsts = first_ids({kind: table.count for kind, table in found.items()}).values()
-        for tag, (table, ranges), first in zip(tags, shares, firsts, strict=True):
-            column = table.numbers
-            tag.numbers = integers(source, column, ranges) if column else ranges.ids() + first + 1
-    if any(table.names for table in found.values()):
-        names = [_names(source, table.names, ranges) for table, ranges in shares]
+    if any(table.numbers for table in every):
+        for tag, each in zip(tags, for_each(numbers), strict=True):
+            tag.numbers = each
+    if any(table.global_numbers for table in every):
+        read = for_each(lambda t, ranges: filled(t.global_numbers, ranges, np.int64(NO_NUMBER)))
+        for tag, each in zip(tags, read, strict=True):
+            tag.global_numbers = each.astype(np.int64, copy=False)
+    if any(table.names for table in every):
+        names = for_each(lambda table, ranges: _names(source, table.names, ranges))
         width = team.max(max(int(np.strings.str_len(each).max(initial=0)) for each in names))
         for tag, each in zip(tags, names, strict=True):
             tag.names = each.astype(f"S{width}") if width else None
@@ -123,12 +174,13 @@ def _log(source: Source, layout: Layout) -> list[tuple[int, str]]:
         extras = {"families": table.families, "numbers": table.numbers, "names": table.names}
         return ", ".join(name for name, column in extras.items() if column) or "no optional data"
 
-    nodes = layout.nodes
+    (nodes,) = layout.nodes.tables
     log = [
         (3, f"MED {layout.version}, mesh {layout.name}, reading mode {source.mode}"),
         (3, f"Nodes read: {nodes.count} in {nodes.components} dimensions ({held(nodes)})"),
     ]
-    log += [(3, f"{kind} read: {t.count} ({held(t)})") for kind, t in layout.cells.items()]
+    for kind, stack in layout.cells.items():
+        log += [(3, f"{kind} read: {table.count} ({held(table)})") for table in stack.tables]
     log.append((2, f"Families: {len(layout.families)}"))
     for family in sorted(layout.families, key=lambda family: (family.side, abs(family.number))):
         groups = ", ".join(family.groups) or "no group"

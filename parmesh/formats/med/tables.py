@@ -1,5 +1,6 @@
-"""MED's names and node order."""
+"""MED's names and node order. Nothing here is collective."""
 
+from parmesh.formats.med.hdf import decode
 from parmesh.mesh.cell_types import CELL_TYPES, corner_sets
 
 # The HDF5 group that holds the cells of each type.
@@ -20,6 +21,11 @@ UNSUPPORTED = {
 
 # Bytes in the name of a node or cell, of a mesh, of a group, and in a title.
 SHORT_NAME, NAME, LONG_NAME, COMMENT = 16, 64, 80, 200
+# The attribute that holds a file's comment.
+FILE_COMMENT = "descripteur de fichier"
+# The group of the time step that stands for no time step, and its attributes.
+NO_STEP = b"-0000000000000000001-0000000000000000001"
+STEPLESS = {"NDT": -1, "NOR": -1}
 
 # MED's volumes mirror ours. shape: its corner for each of ours, its higher-order nodes
 _VOLUMES = {
@@ -31,6 +37,33 @@ _VOLUMES = {
         "01 12 23 30 45 56 67 74 04 15 26 37 0123 0154 1265 2376 3047 4567 01234567",
     ),
 }
+
+
+def geometry_code(kind: str) -> int:
+    """MED's number for a cell type."""
+    return 100 * CELL_TYPES[kind].dimension + CELL_TYPES[kind].nodes
+
+
+def entity_name(key: str) -> str:
+    """What fields and equivalences call the cells of one type, or with "" the nodes."""
+    return f"MAI.{GROUP_NAMES[key]}" if key else "NOE"
+
+
+def encode(text: str, width: int) -> bytes:
+    """`text` in at most `width` bytes; `decode` tells if it came through.
+
+    Text that is too long in UTF-8 may have come from a file in Latin-1, and goes back to that.
+    """
+    raw = text.replace("\0", " ").encode(errors="replace")
+    if len(raw) > width and decode(latin := text.encode("latin-1", "replace")[:width]) == text:
+        return latin
+    return raw[:width].decode(errors="ignore").encode()
+
+
+def link_name(text: str, fallback: str) -> bytes:
+    """The nearest to `text` that can name a mesh or field, and so an HDF5 group."""
+    raw = encode(text.replace("/", "_"), NAME).rstrip()
+    return fallback.encode() if raw in (b"", b".") else raw
 
 
 def columns(kind: str) -> list[int]:

@@ -1,6 +1,6 @@
-"""Slabs into a MED file, in the layout of MED 4.0."""
+"""Slabs into a MED file, in the layout that MED 3.3 and 4.0 share."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
@@ -8,31 +8,26 @@ import numpy as np
 from parmesh.arrays import Array
 from parmesh.formats.hdf5.sink import Attributes, Sink, integer_type, open_sink
 from parmesh.formats.med import tables
+from parmesh.formats.med.equivalences import write_equivalences
+from parmesh.formats.med.numbering import ZERO
 from parmesh.formats.med.plan import Plan, Side
+from parmesh.formats.med.tables import NO_STEP, STEPLESS, geometry_code
 from parmesh.formats.output import whole_file
 from parmesh.mesh.cell_types import CELL_TYPES
-from parmesh.mesh.slab import Share, Slab
+from parmesh.mesh.frames import FRAMES
+from parmesh.mesh.slab import NO_NUMBER, Share, Slab
 from parmesh.parallel.ranges import Ranges
 from parmesh.parallel.team import Team
-
-# The group of the time step that stands for no time step, and its attributes.
-NO_STEP = b"-0000000000000000001-0000000000000000001"
-STEPLESS: Attributes = {"NDT": -1, "NOR": -1}
 
 _ENTITY: Attributes = {"CGS": 1, "CGT": 1, "PFL": b"MED_NO_PROFILE_INTERNAL"}
 _LAST: Attributes = {"NXI": -1, "NXT": -1}
 
 
 @contextmanager
-def new_file(team: Team, path: str) -> Iterator[Sink]:
+def new_file(team: Team, path: str, inputs: Iterable[str] = ()) -> Iterator[Sink]:
     """A sink whose file becomes `path` if no rank fails. Collective."""
-    with whole_file(team, path) as temporary, open_sink(team, temporary, path) as sink:
+    with whole_file(team, path, inputs) as temporary, open_sink(team, temporary, path) as sink:
         yield sink
-
-
-def geometry_code(kind: str) -> int:
-    """MED's number for a cell type. Not collective."""
-    return 100 * CELL_TYPES[kind].dimension + CELL_TYPES[kind].nodes
 
 
 def entity_path(name: bytes, kind: str | None) -> bytes:
@@ -42,19 +37,44 @@ def entity_path(name: bytes, kind: str | None) -> bytes:
 
 
 def write_mesh(sink: Sink, slab: Slab, plan: Plan) -> None:
-    """Write the file's version, and a mesh with its families. Collective."""
-    _write_frame(sink, plan, slab.nodes.values.shape[1])
+    """Write the file's version and comment, and a mesh with its families. Collective."""
+    _write_outline(sink, slab, plan)
     _write_entities(sink, slab, plan)
 
 
-def _write_frame(sink: Sink, plan: Plan, space: int) -> None:
-    """Write all but nodes and cells, for a space of that many dimensions. Collective."""
-    sink.group(b"/INFOS_GENERALES", {"MAJ": 4, "MIN": 0, "REL": 0})
+def write_whole_mesh(sink: Sink, slab: Slab, plan: Plan) -> None:
+    """Write a mesh that is no part, and so has global numbers and equivalences. Collective."""
+    write_mesh(sink, slab, plan)
+    for key, share in {"": slab.nodes, **slab.cells}.items():
+        write_global_numbers(sink, entity_path(plan.name, key or None) + b"/GLB", share)
+    if slab.header.equivalences:
+        sink.group(b"/EQS")
+        write_equivalences(sink, b"/EQS/" + plan.name, slab.header.equivalences)
+
+
+def write_global_numbers(sink: Sink, path: bytes, share: Share) -> None:
+    """Write the global numbers of the nodes or of one cell type, if it has any. Collective."""
+    team, numbers = sink.team, share.tags.global_numbers
+    if numbers is None or not team.any((numbers != NO_NUMBER).any()):
+        return
+    # Where faces with global numbers and cells without are of one type, the latter get 0.
+    numbers = np.where(numbers == NO_NUMBER, 0, numbers)
+    low, high = team.min(int(numbers.min(initial=0))), team.max(int(numbers.max(initial=0)))
+    write_column(sink, path, share.ranges, numbers, cast_to(integer_type(low, high)))
+
+
+def _write_outline(sink: Sink, slab: Slab, plan: Plan) -> None:
+    """Write all but nodes and cells. Collective."""
+    header, space = slab.header, slab.nodes.values.shape[1]
+    if header.comment:
+        sink.group(b"/", {tables.FILE_COMMENT: tables.encode(header.comment, tables.COMMENT)})
+    sink.group(b"/INFOS_GENERALES", {"MAJ": plan.version[0], "MIN": plan.version[1], "REL": 0})
     sink.group(b"/ENS_MAA")
     mesh = b"/ENS_MAA/" + plan.name
     about: Attributes = {
         "DES": plan.title, "DIM": plan.dimension, "ESP": space, "NOM": plan.axes[0],
-        "UNI": plan.axes[1], "UNT": b"", "REP": 0, "SRT": 0, "TYP": 0, **_LAST,
+        "UNI": plan.axes[1], "UNT": b"", "REP": FRAMES.index(header.frame), "SRT": 0, "TYP": 0,
+        **_LAST,
     }  # fmt: skip
     sink.group(mesh, about)
     step: Attributes = {"CGT": 1, "PDT": 0.0, "PVI": -1, "PVT": -1, **STEPLESS, **_LAST}
@@ -63,19 +83,21 @@ def _write_frame(sink: Sink, plan: Plan, space: int) -> None:
     top = b"/FAS/" + plan.name
     sink.group(b"/FAS")
     sink.group(top)
-    sink.group(top + b"/FAMILLE_ZERO", {"NUM": 0}, ordered=True)
-    for half, side in ((top + b"/NOEUD", plan.nodes), (top + b"/ELEME", plan.cells)):
-        if side.families:
+    sink.group(top + b"/" + ZERO, {"NUM": 0}, ordered=True)
+    for half, side in ((top + b"/NOEUD", "node"), (top + b"/ELEME", "cell")):
+        families = [family for family in plan.families if family.side == side]
+        if families:
             sink.group(half, ordered=True)
-        for number, groups in side.families.items():
-            family = half + b"/FAM_%d" % number
-            sink.group(family, {"NUM": number})
-            sink.group(family + b"/GRO", {"NBR": len(groups)})
-            sink.constant(family + b"/GRO/NOM", groups)
+        for family in families:
+            path = half + b"/" + family.name
+            sink.group(path, {"NUM": family.number})
+            if len(family.groups):
+                sink.group(path + b"/GRO", {"NBR": len(family.groups)})
+                sink.constant(path + b"/GRO/NOM", family.groups)
 
 
 def _write_entities(sink: Sink, slab: Slab, plan: Plan) -> None:
-    """Write the nodes and cells into their frame. Collective."""
+    """Write the nodes and cells. Collective."""
     nodes = entity_path(plan.name, None)
     sink.group(nodes, _ENTITY)
     write_column(sink, nodes + b"/COO", slab.nodes.ranges, slab.nodes.values)

@@ -1,5 +1,7 @@
 """What parmesh raises and warns. Each takes one argument, its message."""
 
+from collections.abc import Iterable
+
 
 class ParmeshError(Exception):
     """The base of every error. A collective call raises it on all ranks."""
@@ -27,3 +29,12 @@ class RankError(ParmeshError):
 
 class MeshAlarm(UserWarning):
     """Something in a mesh deserves a look, but the work went on."""
+
+
+def suggestion(given: object, known: Iterable[str]) -> str:
+    """A remark for a message that names the known word nearest to `given`; empty if none is."""
+    from difflib import get_close_matches
+
+    by_capitals = {word.upper(): word for word in sorted(known)}
+    near = get_close_matches(str(given).upper(), by_capitals, 1)
+    return f" (did you mean {by_capitals[near[0]]!r}?)" if near else ""

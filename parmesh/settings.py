@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TypedDict, Unpack
 
 from parmesh import options
-from parmesh.errors import InputError, OptionError
+from parmesh.errors import InputError, OptionError, suggestion
 from parmesh.formats.request import Request
 from parmesh.mesh.slab import Header
 from parmesh.options import PathLike
@@ -45,6 +45,7 @@ class Settings:
     """What to read, and how. The same on every rank; nothing is collective."""
 
     request: Request
+    # With its links followed: `link/..` is not the folder that holds the link.
     absolute_path: str
     is_folder: bool
     # None if the caller did not say.
@@ -67,7 +68,8 @@ class Settings:
 def settle(team: Team, path: PathLike, **given: Unpack[ReadOptions]) -> Settings:
     """Check the options. Collective."""
     for unknown in sorted(given.keys() - ReadOptions.__optional_keys__):
-        raise OptionError(f"there is no option {unknown}; see help() of the function")
+        hint = suggestion(unknown, ReadOptions.__optional_keys__)
+        raise OptionError(f"there is no option {unknown}{hint}; see help() of the function")
     request = make_request(
         team, path, given.get("format"), given.get("name"), given.get("io", "auto"),
         given.get("unnamed_groups", False), given.get("color_groups", False),
@@ -80,7 +82,8 @@ def settle(team: Team, path: PathLike, **given: Unpack[ReadOptions]) -> Settings
         *_check_naming(given.get("rename"), given.get("max_name_length")),
     )
     team.require_same("the options", chosen)
-    absolute = team.on_root(lambda: os.path.abspath(request.path))
+    absolute = team.on_root(lambda: os.path.realpath(request.path))
+    team.root_writes |= request.io == "root"
     return Settings(request, absolute, team.on_root(lambda: os.path.isdir(request.path)), *chosen)
 
 
@@ -128,6 +131,9 @@ def _rename_groups(header: Header, rename: dict[str, str], max_length: int | Non
     names = sorted({*nodes.names, *cells.names})
     for old in sorted(rename.keys() - set(names)):
         present = ", ".join(names[:20]) + ", ..." * (len(names) > 20) or "none"
-        raise InputError(f"{source}: there is no group {old!r} to rename; its groups: {present}")
+        raise InputError(
+            f"{source}: there is no group {old!r} to rename{suggestion(old, names)}; "
+            f"its groups: {present}"
+        )
     header.node_families = nodes.renamed(rename, max_length, f"{source}: the node groups")
     header.cell_families = cells.renamed(rename, max_length, f"{source}: the cell groups")

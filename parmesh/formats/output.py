@@ -3,11 +3,11 @@
 import errno
 import os
 import re
-import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 from parmesh.errors import OutputError
+from parmesh.formats.access import copy_access
 from parmesh.parallel.signals import removed_if_killed
 from parmesh.parallel.team import Team
 
@@ -105,15 +105,16 @@ def whole_file(team: Team, path: str, inputs: Iterable[str] = ()) -> Iterator[st
         stack.enter_context(removed_if_killed(temporary))
         team.roll_call()
         if team.is_root:
-            open(temporary, "xb").close()
+            # What replaces a file is private until it gets that file's permissions.
+            mode = 0o600 if os.path.exists(target) else 0o666
+            os.close(os.open(temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode))
             stack.callback(_remove, temporary)
         team.roll_call()
         yield temporary
         team.roll_call()
         if team.is_root:
             flush_to_disk(temporary)
-            with suppress(OSError):
-                shutil.copymode(target, temporary)
+            copy_access(target, temporary)
             os.replace(temporary, target)
 
 

@@ -5,17 +5,13 @@ import re
 import sys
 import warnings
 from contextlib import suppress
-from functools import cache
 from glob import escape, glob
 from typing import TYPE_CHECKING, Any
 
 from parmesh.errors import SetupError
 from parmesh.parallel import launch
 
-__all__ = ["MPI", "has_mpio", "library_files", "library_name", "mpio_opens", "require_joined"]
-
-# Open MPI 4 puts a file's path, and an ending of its own, into 256 bytes, and aborts if it is more.
-_LONGEST_MPIO_PATH = 230
+__all__ = ["MPI", "library_files", "library_name", "require_joined"]
 
 
 def _name(mpi: Any) -> str:
@@ -112,26 +108,32 @@ def library_name() -> str:
     return _name(MPI)
 
 
-@cache
-def has_mpio() -> bool:
-    """Whether h5py has the mpio driver, for the MPI in use: another's aborts. Not collective."""
-    import h5py
+def _stands_for_self(comm: MPI.Intracomm) -> bool:
+    """Whether a communicator of one rank is COMM_SELF, or may be a duplicate of it.
 
-    return bool(h5py.get_config().mpi) and len(library_files()) <= 1
+    In a task that is alone, COMM_WORLD has the same member. But most libraries give a duplicate
+    the very group of its original; with any other, the caller has the benefit of the doubt.
+    """
+    if comm in (MPI.COMM_SELF, MPI.COMM_WORLD):
+        return comm == MPI.COMM_SELF
+    duplicate = MPI.COMM_SELF.Dup()
+    groups = [each.Get_group() for each in (MPI.COMM_SELF, comm, duplicate)]
+    original, given, duplicated = (group.handle for group in groups)
+    for group in groups:
+        group.Free()
+    duplicate.Free()
+    return given == original or duplicated != original
 
 
-def mpio_opens(path: str) -> bool:
-    """Whether the mpio driver is there and can take this path. Not collective."""
-    # ROMIO takes the text before a colon for the name of a file system.
-    return has_mpio() and ":" not in path and len(os.fsencode(path)) <= _LONGEST_MPIO_PATH
+def require_joined(comm: MPI.Intracomm) -> None:
+    """Raise if several tasks were started and this one believes it is alone. Not collective.
 
-
-def require_joined() -> None:
-    """Raise if several tasks were started and this one believes it is alone. Not collective."""
+    A caller who passes COMM_SELF means to be alone.
+    """
     if MPI.COMM_WORLD.Get_size() > 1 or launch.tasks_are_independent():
         return
     found = launch.launch()
-    if found.tasks > 1:
+    if found.tasks > 1 and not _stands_for_self(comm):
         raise SetupError(
             f"{found.launcher} started {found.tasks} tasks, but the MPI library in use, "
             f"{library_name()}, did not join them: each would do the whole job alone and write "

@@ -3,6 +3,7 @@
 import ctypes
 import mmap
 import os
+import struct
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -10,12 +11,11 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-import numpy as np
-
 # Tags of an ELF file's dynamic section: its names, its symbols, and each table of relocations
 # with the tag of that table's size.
 _NAMES, _SYMBOLS, _RELOCATIONS = 5, 6, {7: 8, 23: 2}
-_RELOCATION = np.dtype([("place", "<u8"), ("kind", "<u4"), ("symbol", "<u4"), ("addend", "<i8")])
+# A relocation has a place, a kind, the index of a symbol and an addend.
+_RELOCATION = "<QIIq"
 _SYMBOL_BYTES = 24
 # What `dladdr1` takes to return the dynamic linker's record of a library.
 _LINK_MAP = 2
@@ -67,8 +67,8 @@ def _call_table(function: Any) -> Iterator[tuple[str, int]]:
         return section[tag] + base * (section[tag] < base)
 
     for tag in _RELOCATIONS.keys() & section.keys():
-        rows = np.frombuffer(ctypes.string_at(start(tag), section[_RELOCATIONS[tag]]), _RELOCATION)
-        for place, _, symbol, _ in rows[rows["symbol"] > 0].tolist():
+        table = ctypes.string_at(start(tag), section[_RELOCATIONS[tag]])
+        for place, _, symbol, _ in struct.iter_unpack(_RELOCATION, table):
             name = ctypes.c_uint32.from_address(start(_SYMBOLS) + _SYMBOL_BYTES * symbol).value
             yield os.fsdecode(ctypes.string_at(start(_NAMES) + name)), base + place
 

@@ -11,7 +11,6 @@ until the next roll call.
 import pickle
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from functools import cache
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -19,6 +18,7 @@ import numpy as np
 from parmesh.arrays import Array, chunks
 from parmesh.errors import MeshAlarm, OptionError, ParmeshError, RankError
 from parmesh.parallel.library import MPI, require_joined
+from parmesh.parallel.private import private_copy
 from parmesh.parallel.signals import interrupted, interrupts_held_back
 from parmesh.parallel.stages import Stages
 
@@ -33,20 +33,6 @@ MAX_PEERS = 32
 
 # These reach the other ranks as they are; any other exception as a `RankError`.
 _FORESEEN = (ParmeshError, MeshAlarm, KeyboardInterrupt, SystemExit, BrokenPipeError)
-
-
-@cache
-def _private_key() -> int:
-    return MPI.Intracomm.Create_keyval(delete_fn=lambda _comm, _key, private: private.Free())
-
-
-def _private_copy(comm: MPI.Intracomm) -> MPI.Intracomm:
-    """One duplicate per communicator, freed with it, keeps our messages from the caller's."""
-    private = comm.Get_attr(_private_key())
-    if private is None:
-        private = comm.Dup()
-        comm.Set_attr(_private_key(), private)
-    return cast(MPI.Intracomm, private)
 
 
 def _shared_on(error: BaseException) -> set[int]:
@@ -68,15 +54,26 @@ class Team:
         comm = MPI.COMM_WORLD if comm is None else comm
         if not isinstance(comm, MPI.Intracomm) or comm == MPI.COMM_NULL:
             raise OptionError(f"comm cannot be {comm!r}; pass an mpi4py intracommunicator")
-        if comm != MPI.COMM_SELF:
-            require_joined()
-        self.comm = comm
-        self.private = _private_copy(comm)
+        require_joined(comm)
+        self._given, self._copy = comm, private_copy(comm)
+        self.private = self._copy.comm
         self.rank: int = comm.Get_rank()
         self.size: int = comm.Get_size()
         self.is_root = self.rank == 0
         self.stages = Stages()
+        # Whether rank 0 alone writes a file that MPI-IO could have all ranks write.
+        self.root_writes = False
         self._call, self._answer = np.zeros(1, np.int32), np.zeros(1, np.int32)
+
+    @property
+    def comm(self) -> MPI.Intracomm:
+        """The caller's communicator; once that is freed, its duplicate. Not collective."""
+        return self.private if self._copy.original_is_freed else self._given
+
+    def new_label(self) -> int:
+        """A number that is the same on all ranks, and new for this communicator."""
+        self.roll_call()
+        return self._copy.roll_calls
 
     @staticmethod
     def alone() -> "Team":
@@ -120,6 +117,7 @@ class Team:
             error = KeyboardInterrupt()
         self._call[0] = self.size if error is None else self.rank
         self.private.Allreduce(self._call, self._answer, MPI.MIN)
+        self._copy.roll_calls += 1
         first = int(self._answer[0])
         if first < self.size:
             kind, arguments = self.private.bcast(error and (type(error), error.args), first)

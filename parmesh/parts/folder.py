@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 
 from parmesh.errors import InputError, OutputError
+from parmesh.formats.access import copy_access
 from parmesh.formats.med.source import open_source
 from parmesh.formats.output import (
     failure_reported,
@@ -111,7 +112,8 @@ def _make_stage(target: str, inside: str, beside: str) -> str:
         os.mkdir(beside)
         return beside
     # Made inside, so on the folder's own file system; then kept out of sight if it can be.
-    os.mkdir(inside)
+    # It is private until the parts have the permissions of those that they replace.
+    os.mkdir(inside, 0o700)
     try:
         os.rename(inside, beside)
     except OSError:
@@ -128,6 +130,10 @@ def _commit(stage: str, target: str) -> None:
         os.rename(stage, target)
         return
     _move_in(target)
+    old = numbered_files(target)
+    for number, path in numbered_files(stage).items() if old else ():
+        copy_access(old.get(number, old[min(old)]), path)
+    copy_access(target, stage)
     os.rename(stage, os.path.join(target, PENDING))
     _move_in(target)
 

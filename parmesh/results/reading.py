@@ -1,11 +1,13 @@
 """Results from a MED file or a folder of parts, onto a mesh that is already read."""
 
-import os
+import weakref
 from dataclasses import dataclass, field
 
 from parmesh import options
-from parmesh.errors import InputError, OptionError
+from parmesh.errors import InputError, OptionError, suggestion
+from parmesh.formats.access import stamp_of
 from parmesh.formats.detect import detect
+from parmesh.formats.hdf5.unpacking import Unpacked
 from parmesh.formats.med.carried import Carried
 from parmesh.formats.med.field_entry import Entry
 from parmesh.formats.med.field_layout import list_fields, mesh_names
@@ -81,7 +83,10 @@ def read_result(
         if name is None and len(results) > 1:
             raise OptionError(f"{path}: holds the results {present}; choose one with name=")
         if name is not None and name not in list(results):
-            raise InputError(f"{path}: no result is named {name!r}; the file holds {present}")
+            raise InputError(
+                f"{path}: no result is named {name!r}{suggestion(name, results)}; the file holds "
+                f"{present}"
+            )
         result = results[next(iter(results)) if name is None else name]
         give_alarms(team, [text for owner, text in alarms if owner in (None, result.name)])
     return result
@@ -117,18 +122,23 @@ def _read(
     results = listing.fields.results_on(mesh)
     for (result, name), reason in listing.skipped.items():
         results.setdefault(result, Result(mesh, result)).skipped[name] = reason
-    # Steps are read on demand, so nothing that is written of this mesh may replace them.
-    if settings.absolute_path not in mesh.header.inputs:
-        mesh.header.inputs.append(settings.absolute_path)
+    # Steps are read on demand, so no output may replace them while a result can still ask.
+    mesh.header.inputs.append(settings.absolute_path)
+    weakref.finalize(listing.fields, _release, mesh.header.inputs, settings.absolute_path)
     return dict(sorted(results.items())), listing.alarms
+
+
+def _release(inputs: list[str], path: str) -> None:
+    """Drop the last mention of `path`: an earlier one may be for the mesh itself."""
+    del inputs[-1 - inputs[::-1].index(path)]
 
 
 def _list_file(mesh: Mesh, settings: Settings, variable: str | None) -> _Listing:
     team, request, totals = mesh.team, settings.request, mesh_totals(mesh)
     path, alarms, other_cells = request.path, list[str](), ""
     team.on_root(lambda: detect(path, "med"))
-    listed = team.on_root(lambda: _state(settings.absolute_path))
-    with open_source(team, path, request.io) as source:
+    listed, unpacked = team.on_root(lambda: stamp_of(settings.absolute_path)), Unpacked()
+    with open_source(team, path, request.io, unpacked) as source:
         held, used = source.inspect(mesh_names)
         name = _choose_mesh(path, mesh, request.name, sorted({*held, *used}))
         catalogue = source.inspect(lambda top: list_fields(top, name, variable))
@@ -139,9 +149,9 @@ def _list_file(mesh: Mesh, settings: Settings, variable: str | None) -> _Listing
                 alarms, other_cells = compare_meshes(mesh, slab_from(source, layout))
 
     def blocks(entry: Entry, order: int) -> Blocks:
-        if team.on_root(lambda: _state(settings.absolute_path)) != listed:
+        if team.on_root(lambda: stamp_of(settings.absolute_path)) != listed:
             raise InputError(f"{path}: has changed or gone since it was listed; read it again")
-        with open_source(team, settings.absolute_path, request.io) as source:
+        with open_source(team, settings.absolute_path, request.io, unpacked) as source:
             stored = catalogue.fields[entry.result, entry.info.name]
             return read_blocks(source, stored, order, totals)
 
@@ -164,14 +174,6 @@ def _list_folder(mesh: Mesh, settings: Settings, variable: str | None) -> _Listi
     listing = _Listing(carried, [(None, text) for text in alarms + carried.alarms])
     listing.keep_nodal(settings.request.path, other_cells)
     return listing
-
-
-def _state(path: str) -> tuple[int, int] | None:
-    try:
-        status = os.stat(path)
-    except OSError:
-        return None
-    return status.st_size, status.st_mtime_ns
 
 
 def _choose_mesh(path: str, mesh: Mesh, mesh_name: str | None, known: list[str]) -> str:

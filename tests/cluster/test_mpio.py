@@ -1,5 +1,7 @@
-"""HDF5's mpio driver, which ci/openmpi.sh installs."""
+"""HDF5's mpio driver, which ci/openmpi.sh and ci/mpich.sh install."""
 
+import errno
+import fcntl
 import os
 
 import h5py
@@ -101,3 +103,54 @@ def test_the_longest_paths_that_mpi_takes(shared_tmp, on_root, opened, length):
     on_root(os.rename, on_root(write_med, shared_tmp / "in.med", box(1, 1, 1)), shared_tmp / name)
     assert parmesh.read(shared_tmp / name, check=False).nodes.total == 8
     assert (("r", "mpio") in opened) == (length <= 230)
+
+
+def test_reading_leaves_no_message_behind(shared_tmp, on_root, comm):
+    """A broadcast that only rank 0 made would turn up on a later communicator."""
+    model = box(2, 2, 2)
+    model.node_groups |= {f"N{node}": [node] for node in range(27)}
+    path = on_root(write_med, shared_tmp / "in.med", model)
+    for _ in range(12):
+        assert len(parmesh.read(path, check=False).nodes.groups) >= 27
+        later, values = comm.Dup(), np.full(500, comm.rank + 1)
+        later.Bcast(values)
+        later.Free()
+        assert (values == 1).all()
+
+
+@pytest.mark.parametrize("cause", ["io", "switch", "no locks"])
+def test_doing_without_the_driver(shared_tmp, on_root, opened, monkeypatch, comm, cause):
+    def unsupported(*_):
+        raise OSError(errno.ENOSYS, "no locks")
+
+    path = on_root(write_med, shared_tmp / "in.med", box(2, 2, 2))
+    if cause == "switch":
+        monkeypatch.setenv("PARMESH_MPIO", "0")
+    if cause == "no locks" and comm.rank == comm.size - 1:
+        monkeypatch.setattr(fcntl, "lockf", unsupported)
+    mesh = parmesh.read(path, partitioner="ptscotch", io="root" if cause == "io" else "auto")
+    parmesh.write(shared_tmp / "out.vtkhdf", mesh)
+    parmesh.write(shared_tmp / "out.med", mesh)
+    assert "mpio" not in [driver for _, driver in opened]
+    assert_same(model_of(parmesh.read(shared_tmp / "out.med")), box(2, 2, 2))
+
+
+@pytest.mark.parametrize("ending", ["med", "vtkhdf"])
+def test_fields_are_written_as_rank_0_writes_them(shared_tmp, on_root, opened, ending):
+    path = on_root(write_med, shared_tmp / "in.med", every_type())
+    for io in ("root", "auto"):
+        mesh = parmesh.read(path, partitioner="ptscotch", check=False, io=io)
+        result, some = parmesh.Result(mesh), mesh.nodes.global_ids % 3 == 0
+        for time in (1.0, 2.0):
+            result.add(parmesh.Field(mesh, "U", time * mesh.nodes.coords, defined=some), time=time)
+            result.add(parmesh.Field(mesh, "C", mesh.cells.global_ids, location="cells"), time=time)
+        parmesh.write(shared_tmp / f"{io}.{ending}", mesh, results=result)
+    assert ("r+", "mpio") in opened
+
+    def datasets(io):
+        found = {}
+        with h5py.File(shared_tmp / f"{io}.{ending}", locking=False) as file:
+            file.visititems(lambda name, item: found.update({name: item}))
+            return {k: v[()].tobytes() for k, v in found.items() if isinstance(v, h5py.Dataset)}
+
+    assert datasets("auto") == datasets("root")

@@ -79,22 +79,28 @@ def _mpi() -> str:
 
 
 def _hdf5() -> str:
-    from parmesh.parallel.library import has_mpio, library_files
+    from parmesh.parallel.library import library_files
 
     with _needed("h5py"):
-        import h5py
+        from parmesh.formats.hdf5.library import MPIO_SWITCH, h5py, has_mpio, mpio_is_wanted
     driver = "with the mpio driver" if has_mpio() else "without the mpio driver"
     if h5py.get_config().mpi and not has_mpio():
         driver += f": h5py and mpi4py load different MPIs ({', '.join(library_files())})"
+    elif has_mpio() and not mpio_is_wanted():
+        driver += f", which {MPIO_SWITCH}=0 turns off"
     return f"{h5py.version.hdf5_version}, through h5py {h5py.__version__}, {driver}"
 
 
 def _metis() -> str:
-    with _needed("pymetis"):
-        import pymetis
-    cut, _ = pymetis.part_graph(2, [[1], [0, 2], [1, 3], [2]])
-    if cut != 1:
+    import numpy as np
+
+    from parmesh.graph.metis import load_pymetis, part_graph
+
+    path = np.array([0, 1, 3, 5, 6]), np.array([1, 0, 2, 1, 3, 2])
+    parts = part_graph(2, *path, None, None, seed=1, imbalance=1.03, recursive=True)
+    if (cut := np.count_nonzero(np.diff(parts))) != 1:
         raise SetupError(f"METIS halves a path of 4 vertices with {cut} cuts; reinstall pymetis")
+    pymetis = load_pymetis()
     bits = 8 * pymetis.zero_copy_dtype().itemsize
     return f"through pymetis {pymetis.version}, with {bits}-bit indices"
 

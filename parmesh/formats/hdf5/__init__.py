@@ -1,1 +1,1 @@
-"""Writing HDF5 files from many ranks, for MED and VTKHDF alike."""
+"""Loading HDF5, and writing its files from many ranks, for MED and VTKHDF alike."""

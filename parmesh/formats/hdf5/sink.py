@@ -7,17 +7,17 @@ from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any
 
-import h5py
 import numpy as np
-from h5py import h5a, h5d, h5g, h5p, h5s, h5t
 
 from parmesh.arrays import Array, chunks
 from parmesh.formats.hdf5.disk import Cushion, reserve
+from parmesh.formats.hdf5.library import h5py, mpio_opens, open_with_mpio
 from parmesh.formats.output import failure_reported
 from parmesh.parallel.exchange import Route, windows
-from parmesh.parallel.library import mpio_opens
 from parmesh.parallel.ranges import Ranges
 from parmesh.parallel.team import Team
+
+h5a, h5d, h5g, h5p, h5s, h5t = h5py.h5a, h5py.h5d, h5py.h5g, h5py.h5p, h5py.h5s, h5py.h5t
 
 # An int is stored in 32 bits if it fits, bytes as a C string, a NumPy value as it is.
 Attributes = Mapping[str, int | float | bytes | np.generic | Array]
@@ -76,8 +76,15 @@ class Sink:
         Names are padded with NULs, as Salome's groups are: Gmsh would keep blanks in them.
         """
         dataset = self.dataset(path, values.dtype, (values.size,), attributes)
-        if self.team.is_root and values.size:
-            stored = _by_component(values, padding=0)
+        if dataset is None or not values.size:
+            return
+        stored = _by_component(values, padding=0)
+        if self.mode == "mpio":
+            # Where writes are not seen at once, as on NFS, HDF5 refuses an independent one.
+            stored, transfer = stored if self.team.is_root else stored[:, :0], _collective()
+            self.team.roll_call()
+            _store(dataset, stored, 0, len(values), transfer)
+        else:
             dataset.write(h5s.ALL, h5s.ALL, stored, _type(stored.dtype))
 
     def array(
@@ -121,8 +128,7 @@ class Sink:
         nothing = convert(rows[:0])
         size = max(1, PIECE_BYTES // (math.prod(nothing.shape[1:]) * nothing.itemsize))
         if self.mode == "mpio":
-            together = h5p.create(h5p.DATASET_XFER)
-            together.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
+            together = _collective()
             for piece in chunks(int(np.diff(ranges.bounds).max()), size):
                 values = convert(rows[piece])
                 store(values, ranges.start + piece.start, together)
@@ -199,6 +205,13 @@ def _type(dtype: np.dtype[Any]) -> Any:
 
 
 @cache
+def _collective() -> Any:
+    transfer = h5p.create(h5p.DATASET_XFER)
+    transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
+    return transfer
+
+
+@cache
 def _group_plan(ordered: bool) -> Any:
     plan = h5p.create(h5p.GROUP_CREATE)
     plan.set_obj_track_times(False)
@@ -264,12 +277,12 @@ def open_sink(team: Team, temporary: str, path: str) -> Iterator[Sink]:
     """
     with team.together(path), failure_reported(path):
         mode = team.on_root(lambda: "r+" if os.path.getsize(temporary) else "w")
-        able = mpio_opens(temporary) and os.access(temporary, os.W_OK)
+        able = team.size > 1 and not team.root_writes and mpio_opens(temporary, writing=True)
         file = disk = None
         with ExitStack() as stack, team.together(path), failure_reported(path):
             if team.size > 1 and not team.any(not able):
                 team.on_root(lambda: reserve(temporary, 0, _RESERVE_BYTES) if mode == "w" else None)
-                file = h5py.File(temporary, mode, driver="mpio", comm=team.private, libver=_LAYOUT)
+                file = open_with_mpio(team, temporary, mode, libver=_LAYOUT)
             elif team.is_root:
                 disk = stack.enter_context(Cushion(temporary))
                 file = h5py.File(disk, mode, libver=_LAYOUT)

@@ -6,10 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from h5py import h5, h5a, h5d, h5g, h5l, h5o, h5s
 
 from parmesh.arrays import Array
 from parmesh.errors import InputError, ParmeshError
+from parmesh.formats.hdf5.library import h5py
+
+h5, h5a, h5d, h5g = h5py.h5, h5py.h5a, h5py.h5d, h5py.h5g
+h5l, h5o, h5s = h5py.h5l, h5py.h5o, h5py.h5s
 
 # Deflate cannot shrink data by much more than this.
 _BEST_COMPRESSION = 1100

@@ -1,24 +1,23 @@
 """An open MED file from which each rank gets its own rows, whichever ranks touch the file."""
 
-import gzip
-import os
-import shutil
-import tempfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from typing import Any, TypeVar
+from contextlib import ExitStack, closing, contextmanager, suppress
+from typing import TYPE_CHECKING, Any, TypeVar
 
-import h5py
 import numpy as np
 
 from parmesh.arrays import Array
 from parmesh.errors import InputError
+from parmesh.formats.access import stamp_of
+from parmesh.formats.hdf5.library import h5py, mpio_opens, open_with_mpio
 from parmesh.formats.med.hdf import Column, Item, damage_reported, read_range
 from parmesh.parallel.exchange import Route, windows
-from parmesh.parallel.library import mpio_opens
 from parmesh.parallel.ranges import Ranges
 from parmesh.parallel.team import Team
+
+if TYPE_CHECKING:
+    from parmesh.formats.hdf5.unpacking import Unpacked
 
 T = TypeVar("T")
 
@@ -29,8 +28,9 @@ PIECE_BYTES = 1 << 20
 class Source:
     """An open file. Every method is collective."""
 
-    def __init__(self, team: Team, path: str, file: Any, mode: str) -> None:
-        self.team, self.path, self._file = team, path, file
+    def __init__(self, team: Team, path: str, file: Any, own_file: Any, mode: str) -> None:
+        """`own_file` is rank 0's alone: through mpio, some of HDF5's queries are collective."""
+        self.team, self.path, self._file, self._own_file = team, path, file, own_file
         # "root", "parallel" or "mpio"
         self.mode = mode
 
@@ -39,8 +39,8 @@ class Source:
 
         def guarded() -> T:
             with damage_reported(self.path):
-                top = h5py.h5g.open(self._file.id, b"/")
-                return work(Item(self.path, b"", top, self._file.id.get_filesize()))
+                top = h5py.h5g.open(self._own_file.id, b"/")
+                return work(Item(self.path, b"", top, self._own_file.id.get_filesize()))
 
         return self.team.on_root(guarded)
 
@@ -106,61 +106,68 @@ class Source:
                 yield slice(first, first + len(rows)), rows
 
 
-def _fingerprint(path: str) -> tuple[int, bytes] | None:
-    try:
-        with open(path, "rb") as file:
-            return os.fstat(file.fileno()).st_size, file.read(4096)
-    except OSError:
-        return None
+def _is_zipped(path: str) -> bool:
+    with suppress(OSError), open(path, "rb") as file:
+        return file.read(2) == b"\x1f\x8b"
+    return False
+
+
+def _checksum(path: str) -> tuple[int, int] | None:
+    """The size and the CRC-32 of a whole file, or None if it cannot be read."""
+    with suppress(OSError), open(path, "rb") as file:
+        value = 0
+        while piece := file.read(PIECE_BYTES):
+            value = zlib.crc32(piece, value)
+        return file.tell(), value
+    return None
 
 
 def _choose_mode(team: Team, path: str, io: str) -> tuple[str, bool]:
     """How to read, and whether the file is compressed with gzip."""
-    seen = _fingerprint(path) if team.is_root or io != "root" else None
-    on_root = team.broadcast(seen)
-    zipped = on_root is not None and on_root[1].startswith(b"\x1f\x8b")
-    if io == "parallel" and not zipped and seen != on_root:
+    seen = stamp_of(path) if team.is_root or io != "root" else None
+    on_root, zipped = team.broadcast((seen, team.is_root and _is_zipped(path)))
+    if io == "root" or zipped:
+        return "root", zipped
+    if not team.any(seen != on_root):
+        without_mpio = team.size == 1 or not mpio_opens(path)
+        return "parallel" if team.any(without_mpio) else "mpio", False
+    if io != "parallel":
+        return "root", False
+    # A copy on each machine will do, but only its content can tell that it is not stale.
+    content = _checksum(path) if team.is_root or seen != on_root else None
+    if team.broadcast(content) != content and seen != on_root:
         raise InputError(
             f"{path}: rank {team.rank} does not see the file that rank 0 sees; put it on a "
             'shared file system, or read with io="root" (--io root)'
         )
-    if io == "root" or zipped or team.any(seen != on_root):
-        return "root", zipped
-    without_mpio = team.size == 1 or not mpio_opens(path)
-    return "parallel" if team.any(without_mpio) else "mpio", False
-
-
-def _open_unzipped(path: str, stack: ExitStack) -> Any:
-    """Unpack into a file without a name, which not even a kill can leave behind."""
-    copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-    try:
-        with gzip.open(path) as file:
-            shutil.copyfileobj(file, copy)
-        copy.flush()
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(
-            f"{path}: cannot be unpacked into {tempfile.gettempdir()} ({error}); gunzip it first"
-        ) from None
-    return h5py.File(copy, "r")
+    team.roll_call()
+    return "parallel", False
 
 
 @contextmanager
-def open_source(team: Team, path: str, io: str) -> Iterator[Source]:
-    """Open a file read-only. Collective."""
+def open_source(
+    team: Team, path: str, io: str, unpacked: "Unpacked | None" = None
+) -> Iterator[Source]:
+    """Open a file read-only. Collective.
+
+    A caller that opens one file again and again passes the same `unpacked`, so that a compressed
+    file is unpacked only once.
+    """
     mode, zipped = _choose_mode(team, path, io)
     with ExitStack() as stack, team.together(path):
-        file = None
+        file = own_file = None
         with damage_reported(path):
-            if mode == "mpio":
-                # A file that HDF5 refuses must be found out before the collective open.
-                if team.is_root:
-                    _open_alone(path).close()
-                team.roll_call()
-                file = stack.enter_context(h5py.File(path, "r", driver="mpio", comm=team.private))
+            if zipped and team.is_root:
+                from parmesh.formats.hdf5.unpacking import Unpacked
+
+                copy = (unpacked or stack.enter_context(closing(Unpacked()))).of(path)
+                file = own_file = stack.enter_context(h5py.File(copy, "r"))
             elif mode == "parallel" or team.is_root:
-                file = _open_unzipped(path, stack) if zipped else _open_alone(path)
-                stack.enter_context(file)
-        yield Source(team, path, file, mode)
+                file = own_file = stack.enter_context(_open_alone(path))
+            # After rank 0's own open, so that a file that HDF5 refuses never gets here.
+            if mode == "mpio":
+                file = stack.enter_context(open_with_mpio(team, path, "r"))
+        yield Source(team, path, file, own_file, mode)
 
 
 def _open_alone(path: str) -> Any:

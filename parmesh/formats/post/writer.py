@@ -3,11 +3,11 @@
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, suppress
-from functools import partial
 from itertools import chain
 
 from parmesh.arrays import Array
 from parmesh.errors import OutputError
+from parmesh.formats.access import stamp_of
 from parmesh.formats.output import failure_reported, write_stream
 from parmesh.formats.post.records import Records, coordinate_words
 from parmesh.formats.post.spool import Spool
@@ -49,7 +49,15 @@ def _append(team: Team, path: str, pieces: Iterable[bytes], version: str) -> Non
     """Add in place, since a copy at each step of a time loop would cost more and more."""
     with team.together(path), failure_reported(path):
         team.on_root(lambda: _check_header(path, version))
-        cut_back = partial(os.truncate, path, team.on_root(lambda: os.path.getsize(path)))
+        target = team.on_root(lambda: os.path.realpath(path))
+        before = team.on_root(lambda: stamp_of(target))
+        # Any rank may be the first to be killed, but on its machine the path may name another file.
+        is_the_same = stamp_of(target) == before
+
+    def cut_back() -> None:
+        if before and is_the_same and os.stat(target).st_ino == before.inode:
+            os.truncate(target, before.size)
+
     try:
         with undone_if_killed(cut_back), team.together(path), failure_reported(path):
             team.roll_call()

@@ -96,7 +96,7 @@ def part_graph(
     pymetis = load_pymetis()
     index = pymetis.zero_copy_dtype()
     starts, adjacent, vertex_weights, edge_weights = (
-        None if each is None else np.require(each, index, "CW")
+        None if each is None else np.require(each, index, ["C", "W"])
         for each in (offsets, neighbours, vertex_weights, edge_weights)
     )
     chosen = {"seed": seed, "ufactor": max(1, round(1000 * (imbalance - 1)))} | metis_options

@@ -14,6 +14,8 @@ from parmesh.parallel.team import Team
 
 # Up to this many ranks, a pass over the rows for each is faster than a sort.
 _FEW_RANKS = 3
+# More bytes than a piece for `funnel` can have.
+_PIECE_LIMIT = 1 << 40
 
 
 def _shares(counts: Array) -> dict[int, slice]:
@@ -129,15 +131,16 @@ def funnel(team: Team, pieces: Iterable[bytes]) -> Iterator[bytes]:
     remaining = (piece for piece in pieces if piece)
     piece = next(remaining, b"")
     while True:
-        sizes = team.table([len(piece)])[:, 0]
-        if not sizes.any():
+        # One integer names the lowest rank that has a piece, and that piece's size.
+        offer = (team.rank if piece else team.size) * _PIECE_LIMIT + len(piece)
+        source, size = divmod(team.min(offer), _PIECE_LIMIT)
+        if source == team.size:
             return
-        source = int(np.flatnonzero(sizes)[0])
         if source == 0:
             if team.is_root:
                 yield piece
         elif team.is_root:
-            buffer = np.empty(sizes[source], np.uint8)
+            buffer = np.empty(size, np.uint8)
             team.transfer([], [(source, buffer)])
             yield buffer.tobytes()
         else:

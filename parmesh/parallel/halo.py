@@ -24,8 +24,9 @@ def _by_rank(entries: Array, counts: Array) -> Lists:
 class Halo:
     """Which local entries are ghosts of whose, and which owned ones have ghosts elsewhere."""
 
-    def __init__(self, team: Team, count: int, lent: Lists, ghosts: Lists) -> None:
-        self._team, self._count = team, count
+    def __init__(self, team: Team, count: int, lent: Lists, ghosts: Lists, label: int) -> None:
+        """`label` tells this halo from the others on the communicator, alike on all ranks."""
+        self._team, self._count, self._label = team, count, label
         self._lent, self._ghosts = lent, ghosts
 
     @staticmethod
@@ -48,18 +49,18 @@ class Halo:
                 f"rank {team.rank} is named as owner of id {asked[~known][0]}, wrongly"
             )
         lists = _by_rank(lent, route.received_counts), _by_rank(ghosts, counts)
-        return Halo(team, len(owners), *lists)
+        return Halo(team, len(owners), *lists, team.new_label())
 
     @staticmethod
     def replicated(team: Team, ranges: Ranges) -> "Halo":
-        """The halo when every rank holds every entry and owns one range. Not collective."""
+        """The halo when every rank holds every entry and owns one range. Collective."""
         others = [rank for rank in range(team.size) if rank != team.rank]
         shares = {rank: slice(*ranges.bounds[rank : rank + 2].tolist()) for rank in others}
         lent: Lists = dict.fromkeys(
             others if ranges.count else [], slice(ranges.start, ranges.stop)
         )
         ghosts: Lists = {rank: share for rank, share in shares.items() if share.stop > share.start}
-        return Halo(team, ranges.total, lent, ghosts)
+        return Halo(team, ranges.total, lent, ghosts, team.new_label())
 
     @property
     def neighbours(self) -> list[int]:
@@ -78,7 +79,7 @@ class Halo:
 
         `values` has a row per local entry, of any trailing shape.
         """
-        with self._checked(values) as halo:
+        with self._checked(values, adding=False) as halo:
             halo.push(values, roll_call=False)
 
     def accumulate(self, values: Array) -> None:
@@ -86,7 +87,7 @@ class Halo:
 
         Ghost rows stay as they were; `update` then gives them the sums.
         """
-        with self._checked(values) as halo:
+        with self._checked(values, adding=True) as halo:
             halo.add_up(values, roll_call=False)
 
     def push(self, values: Array, *, roll_call: bool = True) -> None:
@@ -111,10 +112,11 @@ class Halo:
         return [(into[rank], rows) for rank, rows in receives]
 
     @contextmanager
-    def _checked(self, values: Array) -> Iterator["Halo"]:
-        """Compare arrays with the neighbours; serve those that agree, then raise if any did not.
+    def _checked(self, values: Array, *, adding: bool) -> Iterator["Halo"]:
+        """Compare calls with the neighbours; serve those that agree, then raise if any did not.
 
-        A wrong array thus never leaves a neighbour waiting.
+        A wrong array, or another exchange in the place of this one, thus leaves no neighbour
+        waiting.
         """
         usable = (
             isinstance(values, np.ndarray)
@@ -123,12 +125,12 @@ class Halo:
             and not values.dtype.hasobject
         )
         layout = zlib.crc32(f"{values.dtype.str}{values.shape[1:]}".encode()) if usable else -1
-        mine, ranks = np.array([layout], np.int64), self.neighbours
-        theirs = np.empty((len(ranks), 1), np.int64)
+        call, ranks = [2 * self._label + adding, layout], self.neighbours
+        mine, theirs = np.array(call, np.int64), np.empty((len(ranks), 2), np.int64)
         self._team.transfer(
             [(rank, mine) for rank in ranks], list(zip(ranks, theirs, strict=True)), roll_call=False
         )
-        differing = [r for r, other in zip(ranks, theirs[:, 0], strict=True) if other != layout]
+        differing = {r: its for r, its in zip(ranks, theirs.tolist(), strict=True) if its != call}
         if not usable:
             raise OptionError(
                 f"a halo exchange on rank {self._team.rank} needs a writable NumPy array of "
@@ -138,9 +140,15 @@ class Halo:
             {rank: entries for rank, entries in lists.items() if rank not in differing}
             for lists in (self._lent, self._ghosts)
         )
-        yield Halo(self._team, self._count, lent, ghosts)
-        if differing:
+        yield Halo(self._team, self._count, lent, ghosts, self._label)
+        for rank, (its_call, _) in differing.items():
+            if its_call != call[0]:
+                raise OptionError(
+                    f"ranks {self._team.rank} and {rank} are in different halo exchanges; call "
+                    "update and accumulate, on each mesh's nodes and cells, in the same order on "
+                    "all ranks"
+                )
             raise OptionError(
-                f"ranks {self._team.rank} and {differing[0]} passed unlike arrays to a halo "
+                f"ranks {self._team.rank} and {rank} passed unlike arrays to a halo "
                 "exchange; give each local entry a row, of the same dtype and shape on all ranks"
             )

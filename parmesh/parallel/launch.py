@@ -1,6 +1,7 @@
 """What the launcher says of this process. Nothing here loads MPI or is collective."""
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass
 
 # Set to 1, it says that the launcher's tasks are meant to work each on its own.
@@ -27,6 +28,19 @@ def _number(variable: str) -> int:
     return int(value) if value.isdecimal() else 0
 
 
+def _typed_in_a_step() -> bool:
+    """Whether this process was started from the shell of `srun --pty`, which no other task has.
+
+    A task that srun itself starts is not, and the tasks of a further srun have no terminal.
+    """
+    if "SLURM_PTY_PORT" not in os.environ or _number("SLURM_TASK_PID") == os.getpid():
+        return False
+    with suppress(OSError):
+        os.close(os.open(os.ctermid(), os.O_RDONLY | os.O_NONBLOCK))
+        return True
+    return any(map(os.isatty, range(3)))
+
+
 def launch() -> Launch:
     """How this process was started. An mpiexec comes first, since it may run on top of srun."""
     if tasks := _number("OMPI_COMM_WORLD_SIZE"):
@@ -37,6 +51,8 @@ def launch() -> Launch:
     step_tasks = _number("SLURM_STEP_NUM_TASKS") * (_number("SLURM_STEP_ID") < _SPECIAL_STEPS)
     if pmi_tasks and (not step_tasks or "MPI_LOCALNRANKS" in os.environ):
         return Launch(HYDRA, pmi_tasks, _number("PMI_RANK"), _number("MPI_LOCALRANKID"))
+    if step_tasks > 1 and not _number("SLURM_PROCID") and _typed_in_a_step():
+        return Launch(SRUN)
     if step_tasks:
         return Launch(SRUN, step_tasks, _number("SLURM_PROCID"), _number("SLURM_LOCALID"))
     return Launch("", 1, _number("PMIX_RANK"), _number("PMIX_RANK"))

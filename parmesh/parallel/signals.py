@@ -12,13 +12,31 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from typing import Any, NoReturn
 
+from parmesh.parallel.linking import process
+
 # Batch systems announce the end of a job's time with the last three.
 _KILLING = (
     signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2, signal.SIGXCPU,
 )  # fmt: skip
 
+# More than any system's `struct sigaction` takes.
+_ACTION_BYTES = 256
+
 _undoings: list[Callable[[], None]] = []
 _held_back: list[int] = []
+
+
+def _action(number: int) -> "ctypes.Array[ctypes.c_char]":
+    """The system's record of what a signal does: the C handler, its mask and its flags."""
+    action = ctypes.create_string_buffer(_ACTION_BYTES)
+    process.sigaction(number, None, action)
+    return action
+
+
+def _set_handler(number: int, handler: Any, action: "ctypes.Array[ctypes.c_char]") -> None:
+    """`signal.signal` also resets the system's record, where `faulthandler` may have its own."""
+    signal.signal(number, handler)
+    process.sigaction(number, action, None)
 
 
 @contextmanager
@@ -28,11 +46,17 @@ def replacing(number: int, usual: Any, handler: Any) -> Iterator[bool]:
     if not in_main_thread or signal.getsignal(number) != usual:
         yield False
         return
-    signal.signal(number, handler)
+    # Between two of Python's functions, the system has nothing to learn.
+    before, within_python = _action(number), callable(usual) and callable(handler)
+    if within_python:
+        _set_handler(number, handler, before)
+    else:
+        signal.signal(number, handler)
     try:
         yield True
     finally:
-        signal.signal(number, usual)
+        if signal.getsignal(number) == handler:
+            _set_handler(number, usual, _action(number) if within_python else before)
 
 
 def _hold_back(number: int, _frame: object) -> None:

@@ -72,6 +72,35 @@ def test_deliberate_serial_runs_work(launched, mesh_file):
     assert parmesh.read(mesh_file).nodes.total == 27
 
 
+def test_a_duplicate_counts_as_its_original(launched, mesh_file):
+    from mpi4py import MPI
+
+    launched(STEP)
+    alone, world = MPI.COMM_SELF.Dup(), MPI.COMM_WORLD.Dup()
+    assert parmesh.read(mesh_file, comm=alone).nodes.total == 27
+    with pytest.raises(parmesh.SetupError, match="srun started 8 tasks"):
+        parmesh.read(mesh_file, comm=world)
+    alone.Free()
+    world.Free()
+
+
+@pytest.mark.parametrize(
+    ("variables", "terminal", "tasks"),
+    [
+        ({}, True, 1),
+        # A further srun from that shell, and `srun --pty parmesh`.
+        ({}, False, 8),
+        ({"SLURM_TASK_PID": str(os.getpid())}, True, 8),
+    ],
+    ids=["shell", "further srun", "task"],
+)
+def test_an_interactive_step(launched, monkeypatch, variables, terminal, tasks):
+    launched(STEP | {"SLURM_PTY_PORT": "40000"} | variables)
+    monkeypatch.setattr(os, "ctermid", lambda: "")
+    monkeypatch.setattr(os, "isatty", lambda _: terminal)
+    assert launch().tasks == tasks
+
+
 @pytest.mark.mpi
 def test_each_rank_of_a_healthy_job_can_read_alone(shared_tmp, on_root):
     from mpi4py import MPI

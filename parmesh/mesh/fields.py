@@ -4,7 +4,9 @@
 field's rows by cell type, as they lie (`local_blocks`) or in global order (`slab_blocks`).
 """
 
+import weakref
 from collections.abc import Callable, Iterable, Mapping
+from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from parmesh.arrays import Array
-from parmesh.errors import OptionError
+from parmesh.errors import OptionError, suggestion
 from parmesh.mesh.field_arrays import checked_arrays
 from parmesh.mesh.field_info import LOCATIONS, FieldInfo, Step, checked_name
 from parmesh.mesh.mesh import Mesh
@@ -83,11 +85,48 @@ class Field:
     @property
     def is_complex(self) -> bool:
         """Whether the values are complex. The same on every rank; not collective."""
-        arrays = self.values.values() if isinstance(self.values, dict) else [self.values]
-        return any(np.iscomplexobj(array) for array in arrays)
+        return any(map(np.iscomplexobj, _arrays(self.values)))
 
     def __repr__(self) -> str:
         return f"<Field {self.name!r} at {self.location}: {', '.join(self.components)}>"
+
+
+def _arrays(values: Any) -> list[Array]:
+    return list(values.values()) if isinstance(values, dict) else [values]
+
+
+class _Snapshot:
+    """A field as it was at one moment, whatever its owner does to it. Making one is collective."""
+
+    def __init__(self, field: Field) -> None:
+        self._mesh, self._original = field.mesh, weakref.ref(field)
+        # Its owner may have replaced its arrays, or updated only their owned rows.
+        components, self._values, self._defined = checked_arrays(
+            field.mesh, field.name, field.location, field.values, field.components, field.defined
+        )
+        is_complex = any(map(np.iscomplexobj, _arrays(self._values)))
+        self.info = FieldInfo(field.name, field.location, components, is_complex, ())
+
+    def load(self) -> Field:
+        """The field itself if it has not changed, or else a new one. Not collective."""
+        field = self._original()
+        if field is not None and self._matches(field):
+            return field
+        return Field._adopt(self._mesh, self.info, deepcopy(self._values), self._defined.copy())
+
+    def _matches(self, field: Field) -> bool:
+        info = self.info
+        ours = [*_arrays(self._values), self._defined]
+        theirs = [*_arrays(field.values), field.defined]
+        return (
+            (field.name, field.location, field.components)
+            == (info.name, info.location, info.components)
+            and len(ours) == len(theirs)
+            and all(
+                getattr(b, "dtype", None) == a.dtype and np.array_equal(a, b, equal_nan=True)
+                for a, b in zip(ours, theirs, strict=True)
+            )
+        )
 
 
 class Result:
@@ -121,7 +160,7 @@ class Result:
         angle: float | None = None,
         node_component: str | None = None,
     ) -> None:
-        """Keep `field` as one step of the field of its name. Collective.
+        """Keep a copy of `field`, as it is now, as one step of the field of its name. Collective.
 
         All steps of a field have the same location and components. `order` is by default that of
         another field's step with these access variables, and otherwise the next, from 1. Without
@@ -133,7 +172,8 @@ class Result:
                 raise OptionError(f"result {self.name} takes a Field on its mesh, not {field!r}")
             given = 0 if order is None else order
             step = Step(given, time, frequency, mode, case, angle, node_component)
-            new = FieldInfo(field.name, field.location, field.components, field.is_complex, ())
+            kept = _Snapshot(field)
+            new = kept.info
             info = self.fields.get(field.name, new)
             if replace(info, steps=()) != new:
                 raise OptionError(
@@ -148,7 +188,7 @@ class Result:
             team.require_same("the field and its step", (field.name, step))
         steps = sorted((*info.steps, step), key=lambda each: each.order)
         self.fields[field.name] = replace(info, steps=tuple(steps))
-        self._loaders[field.name, step.order] = lambda: field
+        self._loaders[field.name, step.order] = kept.load
 
     def _placed(self, info: FieldInfo, step: Step, choose: bool) -> Step:
         """`step` with the order number or the access variables that were left out."""
@@ -176,7 +216,8 @@ class Result:
     def field(self, name: str, order: int | None = None) -> Field:
         """One step of a field; `order` may be left out if there is only one. Collective.
 
-        A step that lies in a file is read now, and is not kept.
+        A step that lies in a file is read now, and is not kept. Editing the field that is
+        returned never changes the result.
         """
         team = self.mesh.team
         with team.together():
@@ -196,7 +237,8 @@ class Result:
         if name in self.skipped:
             return OptionError(f"field {name} cannot be loaded: {self.skipped[name]}")
         present = ", ".join(self.fields) or "none"
-        return OptionError(f"the result has no field {name!r}; its fields: {present}")
+        hint = suggestion(name, self.fields)
+        return OptionError(f"the result has no field {name!r}{hint}; its fields: {present}")
 
     def __repr__(self) -> str:
         return f"<Result {self.name!r}: {', '.join(self.fields) or 'no field'}>"

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from parmesh.arrays import Array
+from parmesh.mesh.edits import EDITABLE, ByType, CellBlocks, checked_coords, read_only
 from parmesh.mesh.groups import Families, Groups
 from parmesh.mesh.slab import Header, Tags, first_ids
 from parmesh.parallel.halo import Halo
@@ -16,12 +17,17 @@ from parmesh.parallel.team import Team
 if TYPE_CHECKING:
     import meshio
 
+# Attributes of nodes and cells that are worked out from the others, and those that are set once.
+_DERIVED = ("owned", "groups", "numbers", "names")
+_SET_ONCE = ("rank", "total", "totals", "global_ids", "owners", "halo")
+
 
 @dataclass(eq=False, repr=False)
 class Entities:
     """What nodes and cells have alike: an entry each, ghosts included. Nothing is collective.
 
-    The global ids of the owned entries ascend.
+    The global ids of the owned entries ascend. Whatever can be edited is written as edited; any
+    other edit raises.
     """
 
     rank: int
@@ -33,11 +39,15 @@ class Entities:
     families: Families
     halo: Halo
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in _DERIVED or (name in _SET_ONCE and name in vars(self)):
+            raise AttributeError(f"{name} cannot be replaced; {EDITABLE}")
+        super().__setattr__(name, read_only(value) if name in ("global_ids", "owners") else value)
+
     @cached_property
     def owned(self) -> Array:
         """Mask of the entries that this rank owns."""
-        mask: Array = self.owners == self.rank
-        return mask
+        return read_only(self.owners == self.rank)
 
     @cached_property
     def groups(self) -> Groups:
@@ -48,12 +58,13 @@ class Entities:
     def numbers(self) -> Array:
         """The file's own numbers; where it has none, the global ids plus one."""
         own = self.tags.numbers
-        return self.global_ids + 1 if own is None else own.astype(np.int64, copy=False)
+        return read_only(self.global_ids + 1 if own is None else own.astype(np.int64, copy=False))
 
     @cached_property
     def names(self) -> Array | None:
         """The file's own names, as an array of strings; None if it has none."""
-        return None if self.tags.names is None else np.strings.decode(self.tags.names, "utf-8")
+        own = self.tags.names
+        return None if own is None else read_only(np.strings.decode(own, "utf-8"))
 
     def __len__(self) -> int:
         return len(self.global_ids)
@@ -68,6 +79,11 @@ class Nodes(Entities):
 
     coords: Array
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "coords" and name in vars(self):
+            value = checked_coords(value, len(self))
+        super().__setattr__(name, value)
+
 
 @dataclass(eq=False, repr=False)
 class Cells(Entities):
@@ -76,6 +92,15 @@ class Cells(Entities):
     blocks: dict[str, Array]
     # How many of each type there are in the whole mesh.
     totals: dict[str, int]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "blocks" and name in vars(self):
+            if set(value) != set(self.blocks):
+                raise TypeError(f"blocks must keep its types of cells; {EDITABLE}")
+            self.blocks.update(value)
+        else:
+            holder = {"blocks": CellBlocks, "totals": ByType}.get(name)
+            super().__setattr__(name, holder(value) if holder else value)
 
     @property
     def slices(self) -> dict[str, slice]:
@@ -117,6 +142,17 @@ class Partition:
     ghost_layers: int | None
 
 
+@dataclass(frozen=True, eq=False)
+class StoredParts:
+    """The parts in the folder that a mesh was read from, however it is shared out now."""
+
+    partition: Partition
+    # A row for each part: its owned cells, and its ghost cells.
+    cell_counts: Array
+    # The part of each cell, if one rank has read several parts; otherwise None.
+    cell_parts: Array | None = None
+
+
 @dataclass(eq=False, repr=False)
 class Mesh:
     """One rank's nodes and cells, with what is known of the whole mesh."""
@@ -130,10 +166,17 @@ class Mesh:
     checks: Checks | None = None
     # With `abscissa=True`, the curvilinear abscissa at the two nodes of each local cell.
     abscissa: Array | None = None
+    # None unless `read` was given a folder of parts.
+    stored: StoredParts | None = None
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in ("nodes", "cells") and name in vars(self):
+            raise AttributeError(f"{name} cannot be replaced; {EDITABLE}")
+        super().__setattr__(name, value)
 
     @property
     def comm(self) -> MPI.Intracomm:
-        """The communicator that the mesh was read on."""
+        """The communicator that the mesh was read on; once that is freed, a duplicate of it."""
         return self.team.comm
 
     @property

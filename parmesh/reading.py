@@ -4,13 +4,16 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from parmesh import options
 from parmesh.analysis.checks import check_mesh
+from parmesh.arrays import Array, join
 from parmesh.errors import MeshAlarm
 from parmesh.formats.registry import read_slab
-from parmesh.mesh.mesh import Mesh
+from parmesh.mesh.mesh import Mesh, Partition, StoredParts
 from parmesh.mesh.slab import Slab
-from parmesh.mesh.whole import replicate
+from parmesh.mesh.whole import imbalance, replicate
 from parmesh.options import PathLike
 from parmesh.parallel.library import MPI
 from parmesh.parallel.team import Team
@@ -41,8 +44,9 @@ def read(
 
     Args:
         path: a mesh file, or a folder of parts.
-        partitioner: "sans" gives every rank the whole mesh; "ptscotch" a subdomain each. A folder
-            of parts always gives subdomains: the stored ones, if there is a rank for each.
+        partitioner: "sans" gives every rank the whole mesh; "ptscotch", or "metis" by its other
+            name, a subdomain each. A folder of parts always gives subdomains: the stored ones, if
+            there is a rank for each.
         comm: the communicator, by default `MPI.COMM_WORLD`.
         format: "med", "aster", "gmsh", "ideas" or "gibi"; by default told from the content.
         name: the mesh to read from a MED file; by default the first.
@@ -105,19 +109,35 @@ def read_parts(team: Team, settings: Settings) -> "Stored":
 
 def _restore(team: Team, stored: "Stored", settings: Settings) -> Mesh:
     """The partitioned mesh, by the shortest way that the ranks and the options allow."""
-    layers = settings.layers(stored.ghost_layers)
+    layers, mesh, cell_parts = settings.layers(stored.ghost_layers), None, None
     with team.stages("distribute"):
+        counts = _cell_counts(stored)
         if stored.lies_ready(settings.ghost_layers):
             mesh = stored.mesh()
             stored.recall_checks(mesh, settings.flatness)
-            return mesh
-        slab, owners = stored.slab()
-        if stored.count == team.size > 1:
-            from parmesh.partition.distribute import distribute
+        else:
+            slab, owners = stored.slab()
+            if stored.count == team.size > 1:
+                from parmesh.partition.distribute import distribute
 
-            return distribute(team, slab, owners, layers, stored.edge_cut)
-    del owners
-    return share_out(team, slab, "ptscotch", layers)
+                mesh = distribute(team, slab, owners, layers, stored.edge_cut)
+            elif team.size == 1:
+                cell_parts = join([np.zeros(0, np.int32), *owners.values()])
+            del owners
+    mesh = mesh or share_out(team, slab, "ptscotch", layers)
+    shape = Partition(stored.count, stored.edge_cut, imbalance(counts[:, 0]), stored.ghost_layers)
+    mesh.stored = StoredParts(shape, counts, cell_parts)
+    return mesh
+
+
+def _cell_counts(stored: "Stored") -> Array:
+    """The owned cells and the ghost cells of each stored part. Collective."""
+    counts = np.zeros((stored.count, 2), np.int64)
+    for piece in stored.pieces:
+        for kind in stored.cell_totals:
+            owned = np.count_nonzero(piece.owners[kind] == piece.number)
+            counts[piece.number] += owned, len(piece.owners[kind]) - owned
+    return stored.team.sum(counts)
 
 
 def run_checks(mesh: Mesh, settings: Settings) -> None:

@@ -30,6 +30,8 @@ def print_report(mesh: Mesh, info: int = 1, info_med: int = 1, *, flat: bool = F
         if team.is_root:
             lines = [line for level, line in mesh.header.log if level <= info_med]
             lines += _overview(mesh.header.source, facts)
+            if "stored_parts" in facts:
+                lines.append(f"Stored: {_shape(facts['stored_parts'])}")
             if mesh.partition.ghost_layers is not None:
                 lines += _subdomains(facts["partition"], mesh.partition.ghost_layers)
             _print("".join(f"{printable(line)}\n" for line in lines))
@@ -62,12 +64,16 @@ def _counts(heading: str, counts: dict[str, int]) -> Iterator[str]:
     yield from (f"  {name:<{width}} {count:>10}" for name, count in counts.items())
 
 
-def _subdomains(partition: dict[str, Any], ghost_layers: int) -> Iterator[str]:
+def _shape(partition: dict[str, Any]) -> str:
     cut = "not known" if partition["edge_cut"] is None else partition["edge_cut"]
-    yield (
-        f"Partition: {partition['parts']} parts, edge cut {cut}, "
-        f"imbalance {partition['imbalance']:.3f}, ghost layers {ghost_layers}"
+    return (
+        f"{partition['parts']} part{'s' * (partition['parts'] != 1)}, edge cut {cut}, "
+        f"imbalance {partition['imbalance']:.3f}, ghost layers {partition['ghost_layers']}"
     )
+
+
+def _subdomains(partition: dict[str, Any], ghost_layers: int) -> Iterator[str]:
+    yield f"Partition: {_shape(partition | {'ghost_layers': ghost_layers})}"
     rows = {
         str(rank["rank"]): [
             *(rank[column.replace(" ", "_")] for column in _COLUMNS[:4]),

@@ -2,6 +2,7 @@
 
 import resource
 import sys
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,7 @@ def summary(mesh: Mesh) -> dict[str, Any]:
     node_groups, cell_groups = group_sizes(team, mesh.nodes), group_sizes(team, mesh.cells)
     stages = team.broadcast(list(team.stages.seconds))
     seconds = team.max(np.array([team.stages.seconds.get(stage, 0.0) for stage in stages]))
+    stored = {"stored_parts": asdict(mesh.stored.partition)} if mesh.stored else {}
     return {
         "name": mesh.name,
         "title": mesh.title,
@@ -62,6 +64,7 @@ def summary(mesh: Mesh) -> dict[str, Any]:
             "imbalance": partition.imbalance,
             "ranks": _ranks(mesh),
         },
+        **stored,
     }
 
 

@@ -39,6 +39,25 @@ def add_input_flags(parser: argparse.ArgumentParser) -> None:
     add("--strict", action="store_true", help="exit with status 3 if there is any alarm")
 
 
+def add_output(parser: argparse.ArgumentParser, metavar: str, about: str) -> None:
+    """The output, which follows `-o` or else the input. `settle_output` gives it as `output`."""
+    # With nargs="?", argparse would not take it after a flag.
+    parser.add_argument("second", metavar=f"[{metavar}]", help=about).required = False
+    parser.add_argument("-o", "--output", metavar=metavar, help="the same, as a flag")
+
+
+def settle_output(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> None:
+    """Require one output of a command that has called `add_output`."""
+    if "second" not in arguments:
+        return
+    given = [path for path in (arguments.second, arguments.output) if path is not None]
+    if not given:
+        parser.error("the output is required: give it after the input, or with -o/--output")
+    if len(given) > 1:
+        parser.error(f"two outputs are given, {given[0]!r} and {given[1]!r}; give one")
+    arguments.output = given[0]
+
+
 def add_partitioner_flag(parser: argparse.ArgumentParser, default: str) -> None:
     """`--partitioner`."""
     parser.add_argument(
@@ -46,8 +65,8 @@ def add_partitioner_flag(parser: argparse.ArgumentParser, default: str) -> None:
         type=str.lower,
         choices=options.PARTITIONERS,
         default=default,
-        help="sans: the whole mesh on every rank; ptscotch: a subdomain per rank, cut with METIS "
-        f"(default: {default})",
+        help="sans: the whole mesh on every rank; ptscotch or metis: a subdomain per rank, cut "
+        f"with METIS (default: {default})",
     )
 
 

@@ -10,10 +10,11 @@ import time
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from typing import Any, NoReturn
+from typing import Any
 
 import parmesh
 from parmesh.cli import commands
+from parmesh.cli.parsing import Parser
 from parmesh.cli.tuning import load_numpy
 from parmesh.errors import MeshAlarm, OptionError, ParmeshError, SetupError
 from parmesh.parallel.launch import OPEN_MPI, launch, speaks
@@ -35,24 +36,13 @@ examples:
 exit status: 0 done, 1 bad input, 2 bad usage, 3 alarms under --strict"""
 
 
-class _Parser(argparse.ArgumentParser):
-    """Speaks once however many ranks there are."""
-
-    def error(self, message: str) -> NoReturn:
-        raise OptionError(f"{message}; see `{self.prog} --help`")
-
-    def _print_message(self, message: str, file: Any = None) -> None:
-        if speaks():
-            super()._print_message(message, file)
-
-
-def _parser() -> _Parser:
+def _parser() -> Parser:
     style: dict[str, Any] = {
         "formatter_class": argparse.RawDescriptionHelpFormatter,
         "allow_abbrev": False,
     }
     about = "Read, partition, check and write finite-element meshes under MPI."
-    parser = _Parser("parmesh", description=about, epilog=_EPILOG, **style)
+    parser = Parser("parmesh", description=about, epilog=_EPILOG, **style)
     parser.add_argument("--version", action="version", version=f"parmesh {parmesh.__version__}")
     choices = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for found in pkgutil.iter_modules(commands.__path__):
@@ -62,7 +52,7 @@ def _parser() -> _Parser:
             found.name, help=about.partition("\n")[0], description=about, epilog=examples, **style
         )
         module.add_arguments(command)
-        command.set_defaults(run=module.run)
+        command.set_defaults(run=module.run, parser=command)
     return parser
 
 
@@ -80,7 +70,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         # Ctrl-C ends the process at once, like SIGTERM, even inside a call to MPI or METIS.
         with replacing(signal.SIGINT, signal.default_int_handler, signal.SIG_DFL):
-            return _run(_parser().parse_args(argv))
+            return _run(_parser().read_command(sys.argv[1:] if argv is None else argv))
     except ParmeshError as error:
         _report(error)
         return BAD_USAGE if isinstance(error, OptionError) else BAD_INPUT

@@ -29,15 +29,18 @@ class Canvas:
         self._nearest = -_LIFT * max(_RADII.values())
         self._levels = (2**_DEPTH_BITS - 1) / (depth - self._nearest)
 
-    def paint(self, points: Array, shapes: Array) -> None:
-        """Paint rows of 1 to 4 indices into `points`, which are (x, y, depth) in pixels."""
+    def paint(self, points: Array, shapes: Array, ranks: Array) -> None:
+        """Paint rows of 1 to 4 indices into `points`, which are (x, y, depth) in pixels.
+
+        `ranks` has the owner of each row.
+        """
         for rows in chunks(len(shapes)):
             corners = points[shapes[rows]]
             if shapes.shape[1] in _RADII:
                 # A line shows where its cell ends, but not its long sides.
-                self._polygons(_ribbons(corners), np.full(len(corners), 0.88), "0101")
+                self._polygons(_ribbons(corners), np.full(len(corners), 0.88), ranks[rows], "0101")
             else:
-                self._polygons(corners, _lighting(corners), "1111")
+                self._polygons(corners, _lighting(corners), ranks[rows], "1111")
 
     def merge(self) -> None:
         """Keep at each pixel what is in front, over all ranks."""
@@ -52,16 +55,16 @@ class Canvas:
         depths = (pixels >> _SHADE_BITS + _RANK_BITS) / self._levels + self._nearest
         return ranks, (pixels & _WHITE).astype(np.float32) / _WHITE, depths
 
-    def _polygons(self, corners: Array, shades: Array, inked: str) -> None:
+    def _polygons(self, corners: Array, shades: Array, ranks: Array, inked: str) -> None:
         """`inked` has a 1 for each side, from corner i to the next, that is drawn."""
         ink = [side == "1" for side in inked]
         if corners.shape[1] == 3:
-            self._triangles(corners, shades, ink[:3])
+            self._triangles(corners, shades, ranks, ink[:3])
         else:
-            self._triangles(corners[:, :3], shades, [*ink[:2], False])
-            self._triangles(corners[:, [2, 3, 0]], shades, [*ink[2:], False])
+            self._triangles(corners[:, :3], shades, ranks, [*ink[:2], False])
+            self._triangles(corners[:, [2, 3, 0]], shades, ranks, [*ink[2:], False])
 
-    def _triangles(self, corners: Array, shades: Array, ink: list[bool]) -> None:
+    def _triangles(self, corners: Array, shades: Array, ranks: Array, ink: list[bool]) -> None:
         x, y, z = corners.T
         dx, dy = np.roll(x, -1, axis=0) - x, np.roll(y, -1, axis=0) - y
         area = dx[0] * dy[1] - dy[0] * dx[1]
@@ -91,7 +94,8 @@ class Canvas:
                 gaps = [gradients[i][run] * columns + offsets[i][run] for i in np.flatnonzero(ink)]
                 darkening = strengths[at] * np.clip(1.2 - np.min(gaps, axis=0), 0, 1)
                 depths = depths.clip(extents[0][at], extents[1][at])
-                self._put(row * self._width + columns, depths, shades[at] * (1 - darkening))
+                places = row * self._width + columns
+                self._put(places, depths, shades[at] * (1 - darkening), ranks[at])
 
     def _runs(self, gradients: Array, offsets: Array) -> tuple[Array, Array]:
         """In each row of a triangle, the first column that is inside and how many are."""
@@ -102,9 +106,9 @@ class Canvas:
         right = np.where(gradients < 0, crossings, np.inf).min(axis=0).clip(-1, self._width - 1)
         return left.astype(np.int64), (np.floor(right) + 1 - left).clip(0).astype(np.int64)
 
-    def _put(self, places: Array, depths: Array, shades: Array) -> None:
+    def _put(self, places: Array, depths: Array, shades: Array, ranks: Array) -> None:
         levels = ((depths - self._nearest) * self._levels).clip(0).astype(np.int64)
-        pixels = (levels << _RANK_BITS | self._team.rank) << _SHADE_BITS
+        pixels = (levels << _RANK_BITS | ranks) << _SHADE_BITS
         np.minimum.at(self._pixels, places, pixels | (shades * _WHITE).astype(np.int64))
 
 

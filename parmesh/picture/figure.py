@@ -32,7 +32,7 @@ def save_figure(scene: Scene, path: str, format: str) -> None:
         figure = Figure((_WIDTH / _DPI, _HEIGHT / _DPI), _DPI)
         for y, text, size, colour in (
             (775, _title(scene.mesh), 15, _INK),
-            (745, _figures(scene.mesh), 10.5, _FAINT),
+            (745, _figures(scene), 10.5, _FAINT),
         ):
             figure.text(30 / _WIDTH, y / _HEIGHT, text, size=size, color=colour, parse_math=False)
         _draw_mesh(_panel(figure, 20, 50, *IMAGE_SIZE), scene)
@@ -56,8 +56,8 @@ def _counted(count: int, what: str) -> str:
     return f"{count:,} {what}{'s' * (count != 1)}"
 
 
-def _figures(mesh: Mesh) -> str:
-    partition = mesh.partition
+def _figures(scene: Scene) -> str:
+    mesh, partition = scene.mesh, scene.partition
     facts = [_counted(mesh.nodes.total, "node"), _counted(mesh.cells.total, "cell")]
     if partition.ghost_layers is None and partition.parts > 1:
         facts.append(f"not partitioned: whole on each of {partition.parts:,} ranks")

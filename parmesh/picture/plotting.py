@@ -40,6 +40,8 @@ class Wish:
 def plot(path: PathLike, mesh: Mesh, *, view: tuple[float, float] | None = None) -> None:
     """Draw the mesh by subdomain, with the checks' offenders and the cells per rank. Collective.
 
+    A folder of parts that one rank has read is drawn with the stored parts as its subdomains.
+
     Args:
         path: the picture to write: .png, .jpg, .pdf or .svg.
         view: the azimuth (from x toward y) and the elevation of the viewer, in degrees. By
@@ -93,13 +95,18 @@ def make_scene(mesh: Mesh, view: tuple[float, float] | None) -> Scene:
     team, shapes = mesh.team, skin(mesh)
     projection = project(mesh, view, *CANVAS_SIZE)
     canvas = Canvas(team, *CANVAS_SIZE, projection.depth)
-    for rows in shapes:
-        canvas.paint(projection.points, rows)
+    if mesh.stored and mesh.stored.cell_parts is not None:
+        stored = mesh.stored
+        partition, counts, owners = stored.partition, stored.cell_counts, mesh.stored.cell_parts
+    else:
+        owned = int(np.count_nonzero(mesh.cells.owned))
+        partition, owners = mesh.partition, mesh.cells.owners
+        counts = team.table([owned, len(mesh.cells) - owned])
+    for rows, cells in shapes:
+        canvas.paint(projection.points, rows, owners[cells])
     canvas.merge()
-    owned = int(np.count_nonzero(mesh.cells.owned))
-    counts = team.table([owned, len(mesh.cells) - owned])
     marks = _marks(mesh, projection.points[:, :2])
-    return Scene(mesh, canvas, projection.axes, counts[:, 0], counts[:, 1], marks)
+    return Scene(mesh, partition, canvas, projection.axes, counts[:, 0], counts[:, 1], marks)
 
 
 def _marks(mesh: Mesh, points: Array) -> dict[str, Marks]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from parmesh.arrays import Array
-from parmesh.mesh.mesh import Mesh
+from parmesh.mesh.mesh import Mesh, Partition
 from parmesh.picture.canvas import Canvas
 
 # The width and height of the mesh's image. The canvas has 2 by 2 pixels for each of its pixels.
@@ -31,6 +31,8 @@ class Scene:
     """A mesh, painted."""
 
     mesh: Mesh
+    # The subdomains that are shown: the mesh's own, or the parts that it was read from.
+    partition: Partition
     canvas: Canvas
     # The directions of x, y and z on the canvas, a row each.
     axes: Array

@@ -52,7 +52,7 @@ def pixels_of(path, colour, columns=slice(None)):
 def test_the_skin_is_the_outer_faces_once_each(kind, faces, layers, load, comm):
     model = box(3, 3, 3, kind)
     mesh = load(Model(model.coords, {kind: model.blocks[kind]}), ghost_layers=layers)
-    centres = np.vstack([mesh.nodes.coords[rows].mean(axis=1) for rows in skin(mesh)])
+    centres = np.vstack([mesh.nodes.coords[rows].mean(axis=1) for rows, _ in skin(mesh)])
     centres = np.vstack(comm.allgather(centres))
     assert len(np.unique(centres.round(9), axis=0)) == len(centres) == faces
     assert (np.abs(centres - 0.5).max(axis=1) == 0.5).all()
@@ -100,7 +100,7 @@ def test_offenders_are_marked_where_they_are(load, comm, shared_tmp):
         ):
             np.testing.assert_allclose(scene.marks[what].places, [points[nodes].mean(axis=0)])
     # The twin leaves no hole in the skin.
-    assert comm.allreduce(sum(map(len, skin(mesh)))) == 96
+    assert comm.allreduce(sum(len(rows) for rows, _ in skin(mesh))) == 96
 
 
 @pytest.mark.mpi
@@ -166,3 +166,13 @@ def test_the_command_needs_no_display(tmp_path):
     result = run_parmesh("plot", path, "-o", out, "--view", 30, -20, ranks=2, env=no_display)
     assert (result.returncode, result.stdout, len(messages(result))) == (0, "", 3)
     assert pixels_of(out, np.rint(rank_colours(2)[1] * 255)) > 1000
+
+
+def test_one_rank_draws_the_stored_parts(tmp_path):
+    parmesh.split(write_med(tmp_path / "box.med", box(9, 3, 1)), tmp_path / "parts", parts=3)
+    scene = make_scene(parmesh.read(tmp_path / "parts"), (0, 90))
+    assert np.unique(scene.canvas.layers()[0]).tolist() == [-1, 0, 1, 2]
+    assert (scene.partition.parts, scene.owned.sum()) == (3, scene.mesh.cells.total)
+    for part, held in enumerate(scene.owned + scene.ghosts):
+        file = tmp_path / "parts" / f"{part}.med"
+        assert parmesh.read(file, check=False).cells.total == held

@@ -9,14 +9,14 @@ from parmesh.cli import flags, outputs
 
 EXAMPLES = """\
   parmesh convert bracket.unv bracket.med
-  mpiexec -n 4 parmesh convert bracket.med bracket.msh --msh-version 2.2
+  mpiexec -n 4 parmesh convert bracket.med -o bracket.msh --msh-version 2.2
   parmesh convert bracket.med fort.20 --to aster --max-name-length 24"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     parser.add_argument("file", metavar="IN", help="a mesh file, or a folder of parts")
-    parser.add_argument("output", metavar="OUT", help="the file to write")
+    flags.add_output(parser, "OUT", "the file to write")
     outputs.add_output_flags(parser, one_file=True)
     flags.add_input_flags(parser)
 

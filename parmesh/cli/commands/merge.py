@@ -15,7 +15,7 @@ EXAMPLES = """\
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     parser.add_argument("file", metavar="DIR", help="a folder with the parts 0.med, 1.med, ...")
-    parser.add_argument("-o", "--output", required=True, metavar="FILE", help="the file to write")
+    flags.add_output(parser, "FILE", "the file to write")
     outputs.add_output_flags(parser, one_file=True)
     flags.add_input_flags(parser)
 

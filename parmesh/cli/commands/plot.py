@@ -1,6 +1,7 @@
 """Draw a mesh's subdomains, the checks' offenders and the cells per rank.
 
-There is one subdomain for each rank. It needs matplotlib, but no display.
+There is one subdomain for each rank; on one rank, a folder shows its stored parts. It needs
+matplotlib, but no display.
 """
 
 import argparse
@@ -16,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     add = parser.add_argument
     add("file", metavar="FILE", help="a mesh file, or a folder of parts")
-    add("-o", "--output", required=True, metavar="OUT", help="a .png, .jpg, .pdf or .svg file")
+    flags.add_output(parser, "OUT", "a .png, .jpg, .pdf or .svg file")
     add(
         "--view",
         type=float,

@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     add = parser.add_argument
     add("file", metavar="FILE", help="a mesh file, or a folder of parts")
-    add("-o", "--output", required=True, metavar="DIR", help="the folder for 0.med, 1.med, ...")
+    flags.add_output(parser, "DIR", "the folder for 0.med, 1.med, ...")
     add("--parts", type=int, metavar="N", help="how many parts (default: one for each rank)")
     flags.add_ghost_flag(parser)
     outputs.add_output_flags(parser, one_file=False)

@@ -17,6 +17,7 @@ from parmesh.errors import (
 )
 
 if TYPE_CHECKING:
+    from parmesh import aster as aster
     from parmesh.mesh.fields import Field, Result
     from parmesh.mesh.mesh import Mesh
     from parmesh.picture import plot
@@ -66,6 +67,8 @@ _HOMES = {
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
+        if name == "aster":
+            return import_module("parmesh.aster")
         if name not in _HOMES:
             raise AttributeError(f"module 'parmesh' has no attribute {name!r}")
         return getattr(import_module(f"parmesh.{_HOMES[name]}"), name)

@@ -35,6 +35,11 @@ def run(arguments: argparse.Namespace) -> None:
     with team.together(arguments.file):
         settings = settle(team, arguments.file, **flags.read_options(arguments))
         cut, shape = split_input(
-            team, settings, arguments.output, arguments.parts, arguments.fields
+            team,
+            settings,
+            arguments.output,
+            arguments.parts,
+            arguments.fields,
+            arguments.med_version,
         )
         outputs.finish(arguments, cut.mesh, partition_figures(cut, shape))

@@ -9,6 +9,7 @@ import numpy as np
 
 from parmesh.arrays import Array, sort_with_order
 from parmesh.errors import InputError
+from parmesh.mesh.frames import to_cartesian
 from parmesh.mesh.mesh import Mesh
 from parmesh.mesh.slab import Share, Slab, first_ids
 from parmesh.mesh.whole import to_slab
@@ -26,7 +27,7 @@ def curvilinear_abscissa(mesh: Mesh) -> Array:
     cells = _segments(slab)
     ends = Ranges(2 * cells.ranges.bounds, team.rank)
     at_nodes = Lookup(team, slab.nodes.ranges, cells.values.ravel())
-    points = at_nodes.get(slab.nodes.values)
+    points = to_cartesian(at_nodes.get(slab.nodes.values), mesh.header.frame, mesh.header.axes)
     lengths = np.hypot.reduce(np.abs(points[1::2] - points[::2]), axis=1).repeat(2)
     facing = _facing_ends(slab, at_nodes, ends)
     free = facing == ends.ids()

@@ -7,6 +7,7 @@ import numpy as np
 from parmesh.arrays import Array
 from parmesh.errors import OutputError, SetupError
 from parmesh.mesh.cell_types import CELL_TYPES
+from parmesh.mesh.frames import to_cartesian
 from parmesh.mesh.mesh import Mesh
 from parmesh.mesh.vtk_cells import VTK_TYPES, vtk_columns
 
@@ -17,7 +18,8 @@ if TYPE_CHECKING:
 def to_meshio(mesh: Mesh) -> "meshio.Mesh":
     """Copy the local nodes and cells, ghosts included, with groups as sets. Not collective.
 
-    Points and cells keep their local order. Blocks with no local cell are left out.
+    Points are Cartesian. Points and cells keep their local order. Blocks with no local cell
+    are left out.
     """
     try:
         import meshio
@@ -27,7 +29,7 @@ def to_meshio(mesh: Mesh) -> "meshio.Mesh":
             "or parmesh with its extra `meshio`"
         ) from error
 
-    nodes, cells = mesh.nodes, mesh.cells
+    nodes, cells, header = mesh.nodes, mesh.cells, mesh.header
     slices = {kind: rows for kind, rows in cells.slices.items() if rows.stop > rows.start}
     blocks = []
     for kind in cells.blocks:
@@ -51,7 +53,7 @@ def to_meshio(mesh: Mesh) -> "meshio.Mesh":
 
     # Many of meshio's writers need two or three columns.
     points = np.zeros((len(nodes), max(nodes.coords.shape[1], 2)))
-    points[:, : nodes.coords.shape[1]] = nodes.coords
+    points[:, : nodes.coords.shape[1]] = to_cartesian(nodes.coords, header.frame, header.axes)
     return meshio.Mesh(
         points,
         blocks,

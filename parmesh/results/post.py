@@ -12,7 +12,9 @@ from parmesh.formats.post.tilings import KINDS, cut_slab
 from parmesh.formats.post.views import Series
 from parmesh.formats.post.writer import write_views
 from parmesh.mesh.fields import Field, Result
+from parmesh.mesh.frames import CARTESIAN, to_cartesian
 from parmesh.mesh.mesh import Mesh
+from parmesh.mesh.rounding import as_reals
 from parmesh.mesh.whole import to_slab
 from parmesh.options import PathLike
 from parmesh.parallel.team import Team
@@ -167,7 +169,9 @@ def write_gmsh(team: Team, path: str, jobs: Jobs, version: str, append: bool) ->
             return _write_mesh(items[0], path, version, append)
         alarms: list[str] = []
         series = [each for given, selection in jobs for each in _series(given, selection, alarms)]
-        return alarms + write_views(team, path, series, version, _inputs(items), append)
+        # Loading the steps may add to `alarms`.
+        omissions = write_views(team, path, series, version, _inputs(items), append)
+        return alarms + omissions
 
 
 def _checked_items(team: Team, jobs: Jobs, settings: object) -> list[Printable]:
@@ -200,7 +204,7 @@ def _as_result(item: Printable) -> Result:
 
 
 def _series(items: Sequence[Printable], selection: Selection, alarms: list[str]) -> list[Series]:
-    results = [_as_result(item) for item in items]
+    results = [as_reals(_as_result(item), alarms) for item in items]
     chosen = with_components(choose_fields(results, selection.fields), selection)
     cells = {
         mesh: choose_cells(mesh, selection) for mesh in dict.fromkeys(r.mesh for r, _ in chosen)
@@ -217,6 +221,13 @@ def _series(items: Sequence[Printable], selection: Selection, alarms: list[str])
     ]
 
 
+def _for_viewing(mesh: Mesh) -> Mesh:
+    """The mesh as a viewer wants it: in Cartesian coordinates, whose units do not matter."""
+    header, nodes = mesh.header, mesh.nodes
+    nodes = replace(nodes, coords=to_cartesian(nodes.coords, header.frame, header.axes))
+    return replace(mesh, header=replace(header, frame=CARTESIAN, axes=()), nodes=nodes)
+
+
 def _write_mesh(mesh: Mesh, path: str, version: str, append: bool) -> list[str]:
     from parmesh.formats.gmsh.writer import write_slab
 
@@ -225,7 +236,7 @@ def _write_mesh(mesh: Mesh, path: str, version: str, append: bool) -> list[str]:
             f"{path}: holds fields or a mesh already, and Gmsh cannot read a mesh that follows "
             "them; write the mesh to another file"
         )
-    slab = cut_slab(mesh.team, to_slab(mesh), version)
+    slab = cut_slab(mesh.team, to_slab(_for_viewing(mesh)), version)
     return write_slab(mesh.team, slab, path, "2.2", for_viewing=True)
 
 
@@ -242,4 +253,6 @@ def _write_vtkhdf(team: Team, path: str, items: list[Printable], selection: Sele
             part = narrowed.setdefault(result, Result(mesh, result.name))
             part._offer(info, partial(result.field, info.name), None)
     with team.stages("write"):
-        return alarms + write_mesh(mesh, path, list(narrowed.values()))
+        results = [as_reals(result, alarms) for result in narrowed.values()]
+        omissions = write_mesh(_for_viewing(mesh), path, results)
+        return alarms + omissions

@@ -32,7 +32,7 @@ def write_slab(
 ) -> list[str]:
     """Write an MSH file of version "2.2" or "4.1", and return the alarms. Collective.
 
-    A file that is only `for_viewing` in Gmsh gets no alarm about units or code_aster.
+    A file that is only `for_viewing` in Gmsh gets no alarm about what code_aster can read.
     """
     with team.together(path):
         for kind in slab.cells.keys() - TYPE_NUMBERS.keys():
@@ -45,7 +45,7 @@ def write_slab(
         names, alarms = fitting.fit_group_names(
             path, "cell", header.cell_families.names, _fit_name, _NAME_RULE
         )
-        alarms += [] if for_viewing else lost_units(path, header)
+        alarms += lost_units(path, header)
         if header.node_families.names:
             alarms.append(
                 f"{path}: MSH has no node groups, so these are not written: "

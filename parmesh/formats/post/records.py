@@ -12,6 +12,7 @@ from parmesh.formats.post.spool import Kept, Spool
 from parmesh.formats.post.views import Values, View, Zone
 from parmesh.formats.text.printing import REAL_WIDTH, joined, words
 from parmesh.mesh.field_blocks import NODES
+from parmesh.mesh.frames import to_cartesian
 from parmesh.parallel.exchange import windows
 from parmesh.parallel.sort import positions
 from parmesh.parallel.team import Team
@@ -26,9 +27,10 @@ Source = Callable[[str, slice], Array]
 def coordinate_words(zone: Zone) -> Array:
     """(nodes of the zone, 3) words. Not collective."""
     coords, points = zone.mesh.nodes.coords, zone.rows[NODES]
+    frame, axes = zone.mesh.header.frame, zone.mesh.header.axes
     table = np.full((len(points), 3), b"0 ", f"S{REAL_WIDTH + 1}")
     for rows in chunks(len(points)):
-        for axis, values in enumerate(coords[points[rows]].T):
+        for axis, values in enumerate(to_cartesian(coords[points[rows]], frame, axes).T):
             table[rows, axis] = joined([values], end=b" ")
     return table
 

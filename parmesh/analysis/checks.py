@@ -28,8 +28,8 @@ _COUNT_BITS = np.uint64(5)
 def check_mesh(mesh: Mesh, flatness: float) -> None:
     """Set `mesh.checks`, and add an alarm for each check that fails. Collective."""
     orphans, duplicates = _orphans(mesh), _duplicates(mesh)
-    flat, ratios, pinched = _flat_cells(mesh, flatness)
-    repeating = _repeating_cells(mesh, pinched)
+    flat, ratios = _flat_cells(mesh, flatness)
+    repeating = np.setdiff1d(_repeating_cells(mesh, flatness), flat, assume_unique=True)
     found = orphans, duplicates, flat, repeating
     counts = mesh.team.sum(np.array([len(indices) for indices in found])).tolist()
     mesh.checks = Checks(counts[0], counts[1], counts[2], orphans, duplicates, flat, ratios)
@@ -128,13 +128,13 @@ def _judge(hashes: Array, ranks: int) -> Array:
     return ((hashes >> _COUNT_BITS) % np.uint64(ranks)).astype(np.int32)
 
 
-def _repeating_cells(mesh: Mesh, pinched: set[str]) -> Array:
-    """Owned cells that list a node twice, given the types that have an edge of no length here."""
+def _repeating_cells(mesh: Mesh, flatness: float) -> Array:
+    """Owned cells that list a node twice. Those that are flat for it may be left out."""
     found = [np.zeros(0, np.intp)]
     for kind, start, block in _owned_blocks(mesh):
         cell = CELL_TYPES[kind]
-        # In a linear simplex every two nodes make an edge, so sound ones need no further pass.
-        if cell.nodes == cell.dimension + 1 and kind not in pinched:
+        # In a linear simplex every two nodes make an edge, so one that repeats a node is flat.
+        if cell.nodes == cell.dimension + 1 and flatness > 0:
             continue
         for rows in chunks(len(block), 1 << 13):
             columns = np.ascontiguousarray(block[rows].T)
@@ -145,14 +145,12 @@ def _repeating_cells(mesh: Mesh, pinched: set[str]) -> Array:
     return np.concatenate(found)
 
 
-def _flat_cells(mesh: Mesh, flatness: float) -> tuple[Array, Array, set[str]]:
-    """The owned flat cells, their ratios, and the types that have an edge of no length here."""
+def _flat_cells(mesh: Mesh, flatness: float) -> tuple[Array, Array]:
     coords = mesh.nodes.coords
     # Scaling by a power of two is exact, and keeps squares of any mesh's lengths in range.
     largest = mesh.team.max(float(max(coords.max(initial=0), -coords.min(initial=0))))
     axes = np.ldexp(coords.T, -np.frexp(largest)[1], order="C")
     indices, ratios = [np.zeros(0, np.intp)], [np.zeros(0)]
-    pinched = set()
     for kind, start, block in _owned_blocks(mesh):
         cell = CELL_TYPES[kind]
         for rows in chunks(len(block) if cell.edges else 0, 1 << 13):
@@ -166,6 +164,4 @@ def _flat_cells(mesh: Mesh, flatness: float) -> tuple[Array, Array, set[str]]:
             flat = np.flatnonzero(ratio < flatness)
             indices.append(start + rows.start + flat)
             ratios.append(ratio[flat])
-            if not ratio.min() > 0:
-                pinched.add(kind)
-    return np.concatenate(indices), np.concatenate(ratios), pinched
+    return np.concatenate(indices), np.concatenate(ratios)

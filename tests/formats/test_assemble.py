@@ -55,14 +55,30 @@ def model(pieces, merge):
     ids = {"node": {key: at for at, key in enumerate(nodes)}, "cell": {}}
     cells, seen, turns, pairs = [], {}, Counter(), []
     listed = [p for kind in CELL_TYPES for p in pieces if getattr(p, "kind", "") == kind]
+    named = {p.group for p in pieces if isinstance(p, GroupName) and p.side == "cell"}
+
+    def directed(row):
+        """A line as it is; a triangle from wherever it starts."""
+        return min((*row[at:], *row[:at]) for at in range(3)) if len(row) == 3 else (*row,)
+
+    rows = [
+        (row, group) for p in listed for row, group in zip(p.nodes.tolist(), p.groups, strict=True)
+    ]
+    ways = {}
+    for row, _ in rows:
+        wanted = [directed(r) for r, group in rows if group in named and sorted(r) == sorted(row)]
+        first = next(directed(r) for r, _ in rows if sorted(r) == sorted(row))
+        ways[*row,] = directed(row) if directed(row) in wanted else [*wanted, first][0]
     for p in listed:
         for key, row, group in zip(p.keys.tolist(), p.nodes.tolist(), p.groups, strict=True):
             turns[*row, group] += 1
-            same = {"never": key, "nodes": (*sorted(row),), "groups": (*row, turns[*row, group])}
-            ids["cell"][key] = seen.setdefault(same[merge], len(cells))
-            if ids["cell"][key] == len(cells):
+            same = {"never": key, "nodes": ways[*row,], "groups": (*row, turns[*row, group])}
+            ids["cell"][key] = same[merge]
+            if same[merge] not in seen and (merge != "nodes" or ways[*row,] == directed(row)):
+                seen[same[merge]] = len(cells)
                 cells.append((key, row))
             pairs.append(("cell", group, key))
+    ids["cell"] = {key: seen[same] for key, same in ids["cell"].items()}
     pairs += [(p.side, p.groups, k) for p in pieces if isinstance(p, Members) for k in p.keys]
     groups = {"node": {}, "cell": {}}
     for p in pieces:

@@ -64,7 +64,9 @@ class Partitions:
 
     def __init__(self) -> None:
         self._owners: set[int] = set()
-        self._has_ghosts = self._has_tags = False
+        self._has_ghosts = False
+        # The partitions, in whichever form they are given. MSH 2.0 has one as its third tag.
+        self._labels: set[int] = set()
         self._nodes = self._highest_node = 0
 
     def add_nodes(self, keys: Array) -> None:
@@ -77,11 +79,13 @@ class Partitions:
         owners = np.where(tags == 3 + third, fourth, 0)
         self._owners.update(distinct(owners[first_of_runs(owners)]).tolist())
         self._has_ghosts |= bool((third[owners > 0] > 1).any())
-        self._has_tags |= bool(np.where(tags == 3, third, fourth).any())
+        if len(self._labels) < 2:
+            labels = np.where(tags == 3, third, fourth)
+            self._labels |= {int(labels.min()), int(labels.max())}
 
     def pieces(self, path: str) -> Iterator[Piece]:
         """What to say once the file is read."""
-        if self._has_tags:
+        if len(self._labels) > 1:
             yield PARTITION if any(self._owners) else NotCarried("the further tags of elements")
         if len(self._owners) == 1 and (part := max(self._owners)) > 0:
             # A whole mesh may be all in partition 1. Gmsh's first file has other signs.

@@ -52,8 +52,13 @@ def _runs_backward(cell: CellType, nodes: Array) -> Array:
     if cell.dimension == 1:
         after, before = nodes[:, 0], nodes[:, 1]
     else:
-        rows, lowest = np.arange(len(nodes)), nodes[:, : cell.corners].argmin(axis=1)
-        after, before = (nodes[rows, (lowest + step) % cell.corners] for step in (1, -1))
+        # The neighbours of the lowest corner, which a collapsed face may have twice.
+        corners = nodes[:, : cell.corners]
+        lowest = corners.min(axis=1, keepdims=True)
+        after, before = (
+            np.where(corners == lowest, np.roll(corners, step, axis=1), lowest).max(axis=1)
+            for step in (-1, 1)
+        )
     mask: Array = after > before
     return mask
 

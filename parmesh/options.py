@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from numbers import Integral, Real
 
-from parmesh.errors import OptionError
+from parmesh.errors import OptionError, suggestion
 
 PathLike = str | os.PathLike[str]
 
@@ -13,7 +13,7 @@ OUTPUT_FORMATS = ("med", "aster", "gmsh", "vtkhdf")
 MSH_VERSIONS = ("2.2", "4.1")
 MED_VERSIONS = ("3.3", "4.0")
 USUAL_MSH_VERSION, USUAL_MED_VERSION = "4.1", "4.0"
-PARTITIONERS = ("sans", "ptscotch")
+PARTITIONERS = ("sans", "ptscotch", "metis")
 IO_MODES = ("auto", "parallel", "root")
 
 
@@ -22,7 +22,8 @@ def word(option: str, value: object, allowed: Sequence[str]) -> str:
     for choice in allowed:
         if isinstance(value, str) and value.lower() == choice.lower():
             return choice
-    raise OptionError(f"{option} cannot be {value!r}; use one of: {', '.join(allowed)}")
+    hint = suggestion(value, filter(str.isidentifier, allowed))
+    raise OptionError(f"{option} cannot be {value!r}{hint}; use one of: {', '.join(allowed)}")
 
 
 def med_version(value: object) -> str:

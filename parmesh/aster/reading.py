@@ -37,7 +37,7 @@ _SYNTAX = {
     "RENOMME": Keyword(factors(_RENOMME), ()),
     "VERI_MAIL": Keyword(factor(_VERI_MAIL), checked("", {}, _VERI_MAIL)),
     "ABSC_CURV": Keyword(factor(_ABSC_CURV), checked("", {}, _ABSC_CURV)),
-    "PARTITIONNEUR": Keyword(word(*map(str.upper, options.PARTITIONERS)), "SANS"),
+    "PARTITIONNEUR": Keyword(word("SANS", "PTSCOTCH"), "SANS"),
     "CREA_GROUP_COUL": Keyword(yes_or_no, False),
     "INFO": Keyword(level(2, 0), 1),
 }

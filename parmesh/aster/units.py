@@ -30,13 +30,13 @@ def path_of(number: int) -> str:
 
 def appends(number: int) -> bool:
     """Whether a unit has begun its file, or was bound with ACCES='APPEND'. Not collective."""
-    begun = _written.get(number) == os.path.abspath(path_of(number))
+    begun = _written.get(number) == os.path.realpath(path_of(number))
     return begun or (number in _bound and _bound[number][1] == "APPEND")
 
 
 def note_written(number: int) -> None:
     """Make later output on a unit follow what its file now holds. Not collective."""
-    _written[number] = os.path.abspath(path_of(number))
+    _written[number] = os.path.realpath(path_of(number))
 
 
 _SYNTAX = {
@@ -81,6 +81,6 @@ def DEFI_FICHIER(**keywords: Any) -> int:
 
 def _unit_of(path: str) -> int:
     for number in _bound:
-        if os.path.abspath(path_of(number)) == os.path.abspath(path):
+        if os.path.realpath(path_of(number)) == os.path.realpath(path):
             return number
     raise OptionError(f"DEFI_FICHIER: no unit is bound to {path}, so none can be freed")

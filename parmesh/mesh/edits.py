@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from parmesh.arrays import Array
-from parmesh.errors import OptionError
+from parmesh.errors import OptionError, suggestion
 
 EDITABLE = "of a mesh, only the values of nodes.coords and of cells.blocks can be changed"
 
@@ -29,11 +29,26 @@ def checked_coords(coords: Any, count: int) -> Array:
     return np.ascontiguousarray(array, np.float64)
 
 
+def require_local_nodes(blocks: Mapping[str, Array], count: int) -> None:
+    """Raise if an edit has left a cell with a node that is none of the `count` local ones."""
+    for kind, block in blocks.items():
+        if block.size and not 0 <= block.min() <= block.max() < count:
+            row, column = np.argwhere((block < 0) | (block >= count))[0]
+            raise OptionError(
+                f"row {row} of cells.blocks[{kind!r}] names node {block[row, column]}; give local "
+                f"indices of nodes, from 0 to {count - 1}"
+            )
+
+
 class ByType(dict[str, Any]):
     """A dict by cell type whose keys and values stay."""
 
     def _refuse(self, *_arguments: Any, **_options: Any) -> NoReturn:
         raise TypeError(f"the types and counts of cells are fixed; {EDITABLE}")
+
+    def __missing__(self, kind: str) -> NoReturn:
+        hint, present = suggestion(kind, self), ", ".join(self) or "none"
+        raise KeyError(f"the mesh has no cells of type {kind!r}{hint}; its types: {present}")
 
     __delitem__ = clear = pop = popitem = setdefault = _refuse
 

@@ -100,12 +100,14 @@ class _Snapshot:
 
     def __init__(self, field: Field) -> None:
         self._mesh, self._original = field.mesh, weakref.ref(field)
-        # Its owner may have replaced its arrays, or updated only their owned rows.
+        # Its owner may have replaced any attribute, or updated only the owned rows of its arrays.
+        name = checked_name("a field's name", field.name)
+        location = word("location", field.location, LOCATIONS)
         components, self._values, self._defined = checked_arrays(
-            field.mesh, field.name, field.location, field.values, field.components, field.defined
+            field.mesh, name, location, field.values, field.components, field.defined
         )
         is_complex = any(map(np.iscomplexobj, _arrays(self._values)))
-        self.info = FieldInfo(field.name, field.location, components, is_complex, ())
+        self.info = FieldInfo(name, location, components, is_complex, ())
 
     def load(self) -> Field:
         """The field itself if it has not changed, or else a new one. Not collective."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from parmesh.arrays import Array, index_type, sort_with_order, take
 from parmesh.errors import OptionError
+from parmesh.mesh.edits import require_local_nodes
 from parmesh.mesh.mesh import Cells, Checks, Entities, Mesh, Nodes, Partition
 from parmesh.mesh.slab import Share, Slab, Tags, first_ids
 from parmesh.options import whole_number
@@ -87,6 +88,7 @@ def to_ranges(team: Team, ids: Array, total: int) -> Callable[[Array], Array]:
 def to_slab(mesh: Mesh) -> Slab:
     """The mesh in global order, in even shares of the nodes and of each type. Collective."""
     team, nodes, cells = mesh.team, mesh.nodes, mesh.cells
+    require_local_nodes(cells.blocks, len(nodes))
 
     def share(ids: Array, total: int, values: Array, tags: Tags) -> Share:
         move = to_ranges(team, ids, total)

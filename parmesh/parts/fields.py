@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from parmesh.errors import InputError
+from parmesh.formats.access import Stamp, stamp_of
 from parmesh.formats.med.carried import Carried
 from parmesh.formats.med.field_entry import Entry
 from parmesh.formats.med.field_layout import Catalogue, StoredField, list_fields
@@ -23,6 +24,7 @@ class _Holder:
     """What is kept of a part to read its fields later."""
 
     path: str
+    stamp: Stamp | None
     record: Record | None
     totals: Totals
     # By their names in the file.
@@ -95,6 +97,8 @@ def carry_parts(stored: Stored, variable: str | None = None) -> Carried:
         with open_source(readers, holder.path, io) as source:
             if source.inspect(read_record) != holder.record:
                 raise InputError(f"{folder}: has been split anew since it was read; read it again")
+            if readers.on_root(lambda: stamp_of(holder.path)) != holder.stamp:
+                raise InputError(f"{holder.path}: has changed since it was listed; read it again")
             return read_blocks(source, held, order, holder.totals)
 
     def blocks(entry: Entry, order: int) -> Blocks:
@@ -119,7 +123,8 @@ def _holder(stored: Stored, piece: Piece, variable: str | None) -> _Holder:
         with open_source(stored.readers, piece.path, stored.io) as source:
             catalogue = source.inspect(lambda top: list_fields(top, piece.header.name, variable))
     return _Holder(
-        os.path.realpath(piece.path),
+        stored.readers.on_root(lambda: os.path.realpath(piece.path)),
+        stored.readers.on_root(lambda: stamp_of(piece.path)),
         piece.record,
         {key: share.ranges.total for key, share in piece.shares.items()},
         {each.entry.name: each for each in catalogue.fields.values()},

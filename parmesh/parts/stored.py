@@ -8,6 +8,7 @@ import numpy as np
 
 from parmesh.arrays import Array, index_type, join, take
 from parmesh.errors import InputError
+from parmesh.formats.access import stamp_of
 from parmesh.formats.request import Request
 from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.mesh import Cells, Checks, Mesh, Nodes, Partition
@@ -155,6 +156,8 @@ def load(team: Team, request: Request) -> Stored:
     if count < team.size or io == "root" or team.any(not os.path.isdir(folder)):
         readers, numbers = team, range(count)
     pieces = [read_piece(readers, number, files[number], request.name, io) for number in numbers]
+    if readers is not team and _may_be_mixed(team, files, pieces):
+        readers, pieces = team, [read_piece(team, n, files[n], request.name, io) for n in files]
     split = matching.require_one_split(team, folder, files, pieces)
     if split:
         totals = {"": split.nodes, **split.cells}
@@ -164,6 +167,17 @@ def load(team: Team, request: Request) -> Stored:
         totals = _complete(team, readers, files, pieces)
     header = matching.common_header(team, folder, pieces, split)
     return Stored(team, readers, io, count, split, header, totals, pieces)
+
+
+def _may_be_mixed(team: Team, files: dict[int, str], pieces: list[Piece]) -> bool:
+    """Whether a rank has read another copy of a part than rank 0 sees. Collective.
+
+    Copies of our own parts are told apart by the id of their split; code_aster's have none.
+    """
+    if team.size == 1 or not team.any(any(piece.record is None for piece in pieces)):
+        return False
+    stamps = team.on_root(lambda: {number: stamp_of(path) for number, path in files.items()})
+    return team.any(any(stamp_of(files[p.number]) != stamps[p.number] for p in pieces))
 
 
 def _complete(

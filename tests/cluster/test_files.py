@@ -6,16 +6,20 @@ import shutil
 import stat
 import struct
 
+import h5py
 import numpy as np
 import pytest
+from mpi4py import MPI
 
 import parmesh
+from parmesh.aster import DEFI_FICHIER
 from parmesh.formats import output
 from parmesh.formats.hdf5 import unpacking
 from parmesh.formats.post import writer as post_writer
 from parmesh.parts import folder as parts_folder
+from support.corpus import CORPUS, needs_corpus
 from support.med_files import write_med
-from support.models import box
+from support.models import box, model_of
 
 
 @pytest.fixture
@@ -139,6 +143,31 @@ def test_a_gzip_stream_that_goes_on_after_the_med_data(mesh, monkeypatch, tmp_pa
         parmesh.read("long.gz")
 
 
+def test_a_gzip_stream_that_declares_no_end_in_reach(mesh, tmp_path):
+    """Version 8 of the superblock, with addresses of 8 bytes, all of which are huge."""
+    (tmp_path / "long.gz").write_bytes(gzip.compress(b"\x89HDF\r\n\x1a\n" + b"\x08" * 100_000))
+    with pytest.raises(parmesh.InputError, match="more than it can unpack to"):
+        parmesh.read("long.gz")
+
+
+def test_a_unit_is_found_by_the_file_that_its_path_leads_to(mesh):
+    os.makedirs("far/inner")
+    os.symlink("far/inner", "link")
+    unit = DEFI_FICHIER(FICHIER="link/../views.pos")
+    with pytest.raises(parmesh.OptionError, match="no unit is bound"):
+        DEFI_FICHIER(ACTION="LIBERER", FICHIER="views.pos")
+    assert DEFI_FICHIER(ACTION="LIBERER", FICHIER="far/views.pos") == unit
+
+
+def test_a_part_that_changes_after_its_fields_were_listed(mesh):
+    parmesh.split(mesh, "parts", parts=2, results=uniform(mesh, 1))
+    result = parmesh.read_result("parts", mesh)
+    assert (result.field("T").values == 1).all()
+    os.utime("parts/1.med", (0, 0))
+    with pytest.raises(parmesh.InputError, match=r"1\.med: has changed since it was listed"):
+        result.field("T")
+
+
 @pytest.fixture
 def own_folder(shared_tmp, comm, monkeypatch):
     """Each rank works in a folder of its own, as on the disks of several machines."""
@@ -167,6 +196,32 @@ def test_a_copy_on_each_machine(shared_tmp, on_root, comm, own_folder, stale):
     else:
         mesh = parmesh.read("mesh.med", io="parallel")
         np.testing.assert_array_equal(mesh.nodes.coords, model.coords)
+
+
+@needs_corpus
+@pytest.mark.mpi(min_size=2)
+@pytest.mark.filterwarnings("ignore::parmesh.MeshAlarm")
+def test_stale_copies_of_code_asters_parts_are_not_mixed_in(comm, own_folder):
+    original = CORPUS / "parts" / "mesh001b"
+    shutil.copytree(original, "parts", copy_function=shutil.copyfile)
+    os.chmod("parts", 0o755)
+    for name in os.listdir("parts") if comm.rank else ():
+        with h5py.File(f"parts/{name}", "r+") as file:
+            file.visititems(lambda at, item: _double(item) if at.endswith("NOE/COO") else None)
+    expected = model_of(parmesh.read(original)).coords
+    np.testing.assert_array_equal(model_of(parmesh.read("parts")).coords, expected)
+
+
+def _double(dataset):
+    dataset[...] *= 2
+
+
+@pytest.mark.mpi(min_size=2)
+def test_a_stale_copy_of_our_parts_is_refused(shared_tmp, on_root, comm, own_folder):
+    path = on_root(write_med, shared_tmp / "box.med", box(4, 2, 2))
+    parmesh.split(path, "parts", parts=comm.size, comm=MPI.COMM_SELF)
+    with pytest.raises(parmesh.InputError, match="two different splits"):
+        parmesh.read("parts")
 
 
 @pytest.mark.mpi(min_size=2)

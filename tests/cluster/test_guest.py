@@ -116,6 +116,13 @@ def mesh_file(shared_tmp, on_root):
     return on_root(write_med, shared_tmp / "box.med", box(4, 4, 4))
 
 
+@pytest.mark.mpi
+def test_metis_is_another_name_of_the_partitioner(mesh_file):
+    ours, theirs = (parmesh.read(mesh_file, partitioner=name) for name in ("METIS", "ptscotch"))
+    assert ours.partition == theirs.partition
+    assert ours.cells.global_ids.tolist() == theirs.cells.global_ids.tolist()
+
+
 @on_linux
 @pytest.mark.mpi
 def test_a_job_leaves_every_signal_as_it_was(mesh_file, shared_tmp):

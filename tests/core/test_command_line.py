@@ -55,6 +55,13 @@ def test_mistyped_names_in_a_program():
         parmesh.split("box.med", "parts", ghostlayers=2)
     with pytest.raises(parmesh.InputError, match="did you mean 'SOLID'"):
         parmesh.read("box.med", rename={"solid": "BODY"})
+    with pytest.raises(parmesh.OptionError, match="did you mean 'ptscotch'"):
+        parmesh.read("box.med", partitioner="scotch")
+    mesh = parmesh.read("box.med")
+    with pytest.raises(parmesh.InputError, match=f"did you mean '{mesh.name}'"):
+        parmesh.read("box.med", name=mesh.name.swapcase())
+    with pytest.raises(KeyError, match="did you mean 'HEXA8'"):
+        mesh.cells.blocks["HEXA"]
 
 
 def test_one_rank_reports_the_stored_parts(capsys):

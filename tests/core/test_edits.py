@@ -60,6 +60,30 @@ def test_coordinates_and_connectivity_are_written(mesh, shared_tmp):
         assert (after.cells.blocks["HEXA8"][:, 0] == before.cells.blocks["HEXA8"][:, 1]).all()
 
 
+@pytest.mark.parametrize("output", ["a.med", "a.mail", "a.msh", "a.vtkhdf", "a.pos", "parts"])
+def test_a_cell_edited_to_name_no_node_is_refused(mesh, shared_tmp, comm, output):
+    path, field = shared_tmp / output, parmesh.Field(mesh, "T", np.zeros(len(mesh.nodes)))
+    for wrong in (-1, len(mesh.nodes)):
+        if comm.rank == comm.size - 1:
+            mesh.cells.blocks["HEXA8"][0, 3] = wrong
+        with pytest.raises(parmesh.OptionError, match=r"row 0 of cells.blocks\['HEXA8'\]"):
+            if output == "parts":
+                parmesh.split(mesh, path)
+            elif output == "a.pos":
+                parmesh.write_post(path, field)
+            else:
+                parmesh.write(path, mesh)
+        assert not path.exists()
+
+
+def test_a_fields_new_name_and_location_are_checked(mesh):
+    for attribute, value in ("name", ""), ("location", "node"):
+        field = parmesh.Field(mesh, "T", np.zeros(len(mesh.nodes)))
+        setattr(field, attribute, value)
+        with pytest.raises(parmesh.OptionError, match=f"{attribute} cannot be"):
+            parmesh.Result(mesh).add(field)
+
+
 @pytest.mark.parametrize("location", ["nodes", "cell_nodes"])
 def test_a_step_keeps_what_it_was_added_with(mesh, location):
     def arrays(field):

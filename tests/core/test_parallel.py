@@ -52,6 +52,24 @@ def test_funnel_keeps_rank_order(team):
     assert list(funnel(team, pieces(team.rank))) == (expected if team.is_root else [])
 
 
+def test_funnel_costs_each_rank_the_same_for_a_piece_on_any_number_of_ranks(team):
+    class Counting:
+        received = 0
+
+        def __getattr__(self, name):
+            return getattr(private, name)
+
+        def Allreduce(self, mine, result, operation):
+            self.received += result.nbytes
+            private.Allreduce(mine, result, operation)
+
+        Allgather = Alltoall = allgather = None
+
+    private, team.private = team.private, Counting()
+    assert len(list(funnel(team, [b"piece"] * 5))) == 5 * team.size * team.is_root
+    assert 0 < team.private.received <= 16 * (5 * team.size + 1)
+
+
 def test_a_message_may_pass_two_gibibytes(team):
     if team.size != 2:
         pytest.skip("once is enough")

@@ -13,6 +13,8 @@ _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _PIECE_BYTES = 1 << 20
 # A stream that goes on for more than this after the end of the HDF5 data may never end.
 _MOST_TRAILING_BYTES = 1 << 26
+# No gzip data unpacks to more than this many times its size.
+_BEST_RATIO = 1032
 
 
 class Unpacked:
@@ -51,6 +53,11 @@ def _unpack(path: str, copy: IO[bytes]) -> None:
                 copy.write(piece)
                 copy.flush()
                 end = _declared_end(copy) if end is None else end
+                if end and end > _BEST_RATIO * os.fstat(file.fileno()).st_size:
+                    raise InputError(
+                        f"{path}: declares {end} bytes of HDF5 data, more than it can unpack to, "
+                        "so the file is damaged or cut short; copy or export it again"
+                    )
                 if copy.tell() > (end or 0) + _MOST_TRAILING_BYTES + _PIECE_BYTES:
                     raise InputError(
                         f"{path}: the compressed stream goes on far beyond the end of its HDF5 "

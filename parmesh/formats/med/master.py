@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass
 from xml.etree import ElementTree
 
-from parmesh.errors import InputError
+from parmesh.errors import InputError, suggestion
 from parmesh.formats.detect import detect
 from parmesh.formats.text.stream import open_stream
 
@@ -38,8 +38,8 @@ def read_master(path: str, name: str | None) -> Master:
         raise InputError(f"{path}: the master file lists no mesh; {_REMEDY}")
     name = next(iter(meshes)) if name is None else name.rstrip()
     if name not in meshes:
-        present = ", ".join(map(repr, meshes))
-        raise InputError(f"{path}: no mesh is named {name!r}; the file holds {present}")
+        present, hint = ", ".join(map(repr, meshes)), suggestion(name, meshes)
+        raise InputError(f"{path}: no mesh is named {name!r}{hint}; the file holds {present}")
     listed = meshes[name]
     numbers = [str(number + 1) for number in range(len(listed))]
     if not listed or declared != str(len(listed)) or set(numbers) != set(listed):

@@ -2,7 +2,7 @@
 
 import re
 
-from parmesh.errors import InputError
+from parmesh.errors import InputError, suggestion
 from parmesh.formats.med.hdf import Item, decode
 
 # A step's group is named after its number and its iteration.
@@ -21,7 +21,8 @@ def find_mesh(top: Item, name: str | None) -> tuple[bytes, Item]:
         if name is None or decode(raw) == name.rstrip():
             return raw, meshes[raw]
     present = ", ".join(repr(decode(raw)) for raw in stored)
-    raise InputError(f"{top.source}: no mesh is named {name!r}; the file holds {present}")
+    hint = suggestion(name, map(decode, stored))
+    raise InputError(f"{top.source}: no mesh is named {name!r}{hint}; the file holds {present}")
 
 
 def step_key(step: Item) -> tuple[int, int]:

@@ -9,6 +9,7 @@ from parmesh.arrays import Array, across, chunks, compact, take
 from parmesh.formats.post.spool import Kept, Spool
 from parmesh.formats.post.tilings import corner_tiling, tiling
 from parmesh.mesh.cell_types import CELL_TYPES
+from parmesh.mesh.edits import require_local_nodes
 from parmesh.mesh.field_blocks import NODES, Block, local_blocks
 from parmesh.mesh.field_info import FieldInfo
 from parmesh.mesh.fields import Result
@@ -49,6 +50,7 @@ class Zone:
 
     def __init__(self, mesh: Mesh, chosen: Array | None) -> None:
         cells = mesh.cells
+        require_local_nodes(cells.blocks, len(mesh.nodes))
         self.mesh, self.chosen = mesh, chosen
         mine = cells.owned if chosen is None else cells.owned & chosen
         # By type: the cells' rows in their block, and their ids counted from the type's first.

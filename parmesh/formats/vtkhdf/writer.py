@@ -14,6 +14,7 @@ from parmesh.formats.units import lost_units
 from parmesh.formats.vtkhdf.fields import local_values, views_of
 from parmesh.formats.vtkhdf.tables import Run, Table, cell_runs, node_run, write_small
 from parmesh.formats.vtkhdf.timeline import Timeline
+from parmesh.mesh.edits import require_local_nodes
 from parmesh.mesh.field_info import FieldInfo
 from parmesh.mesh.fields import Result
 from parmesh.mesh.mesh import Entities, Mesh
@@ -29,6 +30,7 @@ def write_mesh(mesh: Mesh, path: str, results: Sequence[Result] = ()) -> list[st
     Returns the alarms.
     """
     team = mesh.team
+    require_local_nodes(mesh.cells.blocks, len(mesh.nodes))
     alarms: list[str] = []
     fields = [(result, info) for result in results for info in result.fields.values()]
     timeline = Timeline.of([info for _, info in fields])

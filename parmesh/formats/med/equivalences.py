@@ -61,6 +61,7 @@ def _stored(
             not_carried.append(place(step, entity))
         elif column.length:
             not_carried += unread(step[entity], ["ENT", "GEO", "NBR"], ["COR"])
+            not_carried += unread_attributes(item, ["NBR", "CGT"])
             pairs.append((column, rows[decode(entity)]))
     return StoredEquivalence(name, group.text("DES"), pairs)
 

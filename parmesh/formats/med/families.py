@@ -32,14 +32,15 @@ def read_families(top: Item | None, not_carried: list[str]) -> list[FileFamily]:
     found = []
     not_carried += unread_attributes(top)
     for name in top.names():
-        item = top[name]
+        parent, side, members = top, "", [name]
         if name in _HALVES:
-            not_carried += unread_attributes(item)
-            found += [_family(_HALVES[name], n, item[n], not_carried) for n in item.names()]
-        elif isinstance(item.id, h5g.GroupID):
-            found.append(_family("", name, item, not_carried))
-        else:
-            not_carried.append(place(top, name))
+            parent, side, members = top[name], _HALVES[name], top[name].names()
+            not_carried += unread_attributes(parent)
+        for member in members:
+            if isinstance((item := parent[member]).id, h5g.GroupID):
+                found.append(_family(side, member, item, not_carried))
+            else:
+                not_carried.append(place(parent, member))
     return found
 
 
@@ -54,6 +55,7 @@ def _family(side: str, name: bytes, item: Item, not_carried: list[str]) -> FileF
                 f"sizes disagree: {count} groups are declared, but {len(raw) // width} names are "
                 "stored; export the mesh again"
             )
+        not_carried += unread_attributes(stored) if h5a.get_num_attrs(stored.id) else []
         names = [decode(raw[at : at + width]) for at in range(0, count * width, width)]
     # There may be thousands of families, and counting is quicker than listing.
     if (h5a.get_num_attrs(item.id), len(item.id)) != (1, groups is not None):

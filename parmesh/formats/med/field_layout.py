@@ -163,6 +163,7 @@ def _steps(
         if isinstance(patch, str):
             step.unusable.add(patch)
         else:
+            not_carried.extend(unread_attributes(values["CO"], _OF_VALUES))
             step.patches.append(replace(patch, by_point=by_point))
 
     if _is_old(group):

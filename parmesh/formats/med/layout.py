@@ -111,7 +111,23 @@ def _unread_in_file(top: Item) -> list[str]:
             found.append(place(top, name))
         elif not _is_empty(top[name]):
             found.append(_NOT_OF_MESH[name])
-    return found
+    return found + _unclaimed(top)
+
+
+def _unclaimed(top: Item) -> list[str]:
+    """What belongs to meshes or to fields that the file does not hold."""
+    meshes, fields = {decode(name) for name in top["ENS_MAA"].names()}, top.get("CHA")
+    owners = dict.fromkeys(_BESIDE_STEPS, meshes)
+    if fields is None or _is_empty(fields):
+        owners |= {"PROFILS": set(), "GAUSS": set()}
+    groups = ((top.get(folder), names) for folder, names in owners.items())
+    return [
+        place(group, name)
+        for group, names in groups
+        if group and isinstance(group.id, h5g.GroupID)
+        for name in group.names()
+        if decode(name) not in names
+    ]
 
 
 def _unread_in_mesh(mesh: Item, step: Item) -> list[str]:

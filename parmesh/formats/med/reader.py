@@ -144,7 +144,7 @@ def _tags(source: Source, layout: Layout, header: Header, side: str) -> tuple[Fa
     def numbers(table: Table, ranges: Ranges) -> Array:
         if table.numbers:
             return integers(source, table.numbers, ranges)
-        return ranges.ids() + np.int64(firsts[table.entity] + 1)
+        return ranges.ids() + np.int64(firsts[table.entity] + 1 + shift)
 
     family_numbers = for_each(lambda table, ranges: filled(table.families, ranges, np.int32(0)))
     families, indices, undeclared = resolve(team, side, layout.families, family_numbers)
@@ -155,6 +155,7 @@ def _tags(source: Source, layout: Layout, header: Header, side: str) -> tuple[Fa
         )
     tags = [Tags(family_of) for family_of in indices]
     if any(table.numbers for table in every):
+        shift = _shift_of_new_numbers(source, every, firsts)
         for tag, each in zip(tags, for_each(numbers), strict=True):
             tag.numbers = each
     if any(table.global_numbers for table in every):
@@ -167,6 +168,18 @@ def _tags(source: Source, layout: Layout, header: Header, side: str) -> tuple[Fa
         for tag, each in zip(tags, names, strict=True):
             tag.names = each.astype(f"S{width}") if width else None
     return families, tags
+
+
+def _shift_of_new_numbers(source: Source, every: list[Table], firsts: dict[str, int]) -> int:
+    """What keeps the ids plus one of the tables without numbers off the numbers of the others."""
+    team, highest, clash = source.team, 0, False
+    spans = [(firsts[table.entity], table.count) for table in every if not table.numbers]
+    for table in every if spans else ():
+        if table.numbers:
+            given = integers(source, table.numbers, Ranges.even(team, table.count))
+            highest = max(highest, int(given.max(initial=0)))
+            clash |= any(((given > first) & (given <= first + n)).any() for first, n in spans)
+    return team.max(highest) if spans and team.any(clash) else 0
 
 
 def _log(source: Source, layout: Layout) -> list[tuple[int, str]]:

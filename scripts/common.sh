@@ -14,6 +14,11 @@ fail() {
     exit 1
 }
 
+skip() {
+    say "Skipped: $*"
+    exit 0
+}
+
 # make_environment FOLDER: a virtual environment, made by $PYTHON or python3, unless it is there.
 make_environment() {
     local python=${PYTHON:-python3}
@@ -46,9 +51,31 @@ install_debian() {
     } 9<scripts/common.sh
 }
 
+# conda_forge COMMAND PREFIX ARGUMENT...: micromamba's `create` or `install`, from conda-forge alone.
+# The script is skipped, with a notice, if there is no micromamba or it cannot get the packages.
+conda_forge() {
+    local log
+    command -v micromamba >/dev/null || skip "there is no micromamba"
+    log=$(timeout 300 micromamba "$1" --yes --prefix "$2" --override-channels \
+        --channel conda-forge "${@:3}" 2>&1) && return
+    tail -n 30 <<<"$log"
+    skip "conda-forge did not give ${*:3}"
+}
+
+# python_version: that of the Python in .venv, such as 3.11, whose packages others may borrow.
+python_version() { "${PYTHON:-python3}" -c 'import sys; print(*sys.version_info[:2], sep=".")'; }
+
+# borrow_from_venv PYTHON: let it import the checkout, and from .venv whatever it lacks itself.
+borrow_from_venv() {
+    local where='import sysconfig; print(sysconfig.get_path("purelib"))'
+    [ -x .venv/bin/pytest ] || bash scripts/test.sh --set-up
+    printf '%s\n' "$PWD" "$(.venv/bin/python -c "$where")" >"$("$1" -c "$where")/checkout.pth"
+}
+
 # mpi_tests ENVIRONMENT RANKS [PYTEST ARGUMENT...]: the tests marked `mpi`; only rank 0 reports.
 mpi_tests() {
-    local bin=$PWD/$1/bin ranks=$2
+    local bin ranks=$2
+    bin=$(realpath "$1")/bin
     say "MPI tests in $1, ranks: $ranks"
     shift 2
     timeout --foreground -k 10 "$TEST_SECONDS" "$bin/mpiexec" -n "$ranks" sh -c \

@@ -14,14 +14,15 @@ class Parser(argparse.ArgumentParser):
 
     def read_command(self, words: Sequence[str]) -> argparse.Namespace:
         """The arguments of a command, each of which has its own parser as its default `parser`."""
-        arguments: argparse.Namespace
         arguments, unknown = self.parse_known_args(words)
         if unknown:
             arguments.parser.refuse(unknown)
         settle_output(arguments.parser, arguments)
         return arguments
 
-    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+    def parse_known_args(  # type: ignore[override]
+        self, args: Any = None, namespace: Any = None
+    ) -> tuple[argparse.Namespace, list[str]]:
         try:
             return super().parse_known_args(args, namespace)
         except OptionError as error:

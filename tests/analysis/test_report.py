@@ -114,7 +114,7 @@ def test_json_is_one_object_and_nothing_else(tmp_path):
         (["--name", "OTHER"], 1, "error: .*no mesh is named 'OTHER'; the file holds 'MESH'"),
         (["--ghost-layers", "-1"], 2, "error: ghost_layers"),
         (["--flatness", "nan"], 2, "error: flatness"),
-        (["--partitioner", "metis"], 2, "error: .*sans.*ptscotch"),
+        (["--partitioner", "zoltan"], 2, "error: .*sans.*ptscotch"),
     ],
 )
 def test_exit_status_and_one_message(tmp_path, capsys, flags, status, words):

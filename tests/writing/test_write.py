@@ -168,7 +168,8 @@ def test_the_format_follows_the_ending_or_the_option(tmp_path, name, options, fo
         ("a.unv", {}, "cannot be told from the ending"),
         ("a", {"format": "gibi"}, "use one of: med, aster, gmsh, vtkhdf"),
         ("a.msh", {"version": 3}, "use one of: 2.2, 4.1"),
-        ("a.med", {"version": 4.1}, "only Gmsh's format has a version"),
+        ("a.med", {"version": 4.1}, "use one of: 3.3, 4.0"),
+        ("a.mail", {"version": 4.1}, "only MED and Gmsh's format have a version"),
         ("a.med", {"results": [1.0]}, "give Result or Field"),
     ],
 )

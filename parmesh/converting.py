@@ -64,6 +64,9 @@ def open_input(team: Team, settings: Settings, fields: bool) -> Iterator[tuple[S
         yield slab, carried
         return
     slab, request = read_file(team, settings), settings.request
+    if not fields:
+        header = slab.header
+        header.not_carried = [n for n in header.not_carried if n not in header.unread_fields]
     if slab.header.format != "med" or team.on_root(lambda: is_master(request.path)):
         yield slab, Carried()
         return

@@ -91,6 +91,8 @@ class Header:
     # What the file holds and the mesh does not, such as "the section $Periodic". Reading says
     # nothing of it; whatever writes the mesh names it in an alarm.
     not_carried: list[str] = field(default_factory=list)
+    # Those of `not_carried` that are fields, which get no alarm where none are wanted.
+    unread_fields: list[str] = field(default_factory=list)
     # What the coordinates are, one of `frames.FRAMES`.
     frame: str = "Cartesian"
     # The comment of a MED file.

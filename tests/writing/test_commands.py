@@ -1,6 +1,7 @@
 """The commands convert, split and merge, run in this process."""
 
 import json
+from pathlib import Path
 
 import h5py
 import pytest
@@ -10,6 +11,7 @@ from parmesh.cli import main
 from support import med_fields
 from support.med_files import medcoupling_mesh, write_med
 from support.models import box
+from support.running import ROOT
 from support.second_opinion import mesh_seen
 
 pytestmark = pytest.mark.mpi
@@ -45,6 +47,7 @@ def test_the_json_of_a_split_is_that_of_reading_it(comm, command):
         for line in ("split in.med -o parts --json --ghost-layers 0", "read parts --json")
     )
     assert written.pop("output") == "parts"
+    assert loaded.pop("stored_parts")["parts"] == comm.size
     assert "write" in written["timings"]
     for facts in written, loaded:
         del facts["timings"]
@@ -108,3 +111,14 @@ def test_faults_are_one_line(command, shared_tmp, line, status, message):
     assert (found, out) == (status, "")
     assert message in error
     assert [path.name for path in shared_tmp.iterdir()] == ["in.med"]
+
+
+@pytest.mark.parametrize("verb", ["convert", "split"])
+def test_results_that_are_left_out_get_an_alarm_unless_none_are_wanted(command, on_root, verb):
+    text = (ROOT / "tests" / "samples" / "mixed_msh22.msh").read_text()
+    more = '$Periodic\n1\n0 1 2\n0\n$EndPeriodic\n$NodeData\n1\n"T"\n$EndNodeData\n'
+    on_root(Path("in.msh").write_text, text + more)
+    for flag in "", "--no-fields":
+        status, _, errors = command(f"{verb} in.msh -o out.med {flag}")
+        (alarm,) = [line for line in errors if "does not carry" in line]
+        assert (status, "$Periodic" in alarm, "$NodeData" in alarm) == (0, True, not flag)

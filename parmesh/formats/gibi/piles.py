@@ -28,14 +28,15 @@ _NAMING = (gibi.OLD_POINTS, gibi.MESHES, gibi.TABLES, gibi.POINTS)
 
 # The piles of logicals, reals, integers and words. One without a name is part of another object.
 _VALUES = (24, 25, 26, gibi.WORDS)
-_CONTENTS = {2: "fields at nodes", gibi.TABLES: "tables", 39: "fields on cells"}
+_FIELDS = {2: "fields at nodes", 39: "fields on cells"}
+_CONTENTS = {gibi.TABLES: "tables", **_FIELDS}
 
 Names = list[tuple[bytes, int]]
 
 
 def _not_carried(pile: Pile) -> NotCarried:
     contents = _CONTENTS.get(pile.number, "objects")
-    return NotCarried(f"the {contents} of pile {pile.number}")
+    return NotCarried(f"the {contents} of pile {pile.number}", pile.number in _FIELDS)
 
 
 class _Uses:

@@ -21,7 +21,8 @@ _RESULTS = ("$nodedata", "$elementdata", "$elementnodedata")
 
 def passed_over(section: str) -> NotCarried:
     """The note for a section that is not read."""
-    return NotCarried(f"the {'results of the ' * (section.lower() in _RESULTS)}section {section}")
+    is_field = section.lower() in _RESULTS
+    return NotCarried(f"the {'results of the ' * is_field}section {section}", is_field)
 
 
 def one_partition(part: str) -> Alarm:

@@ -85,7 +85,7 @@ def _unread(numbers: set[int]) -> Iterator[Piece]:
             "volume; if a study needs them, export them as permanent groups"
         )
     for number in sorted(numbers.intersection(tables.RESULTS)):
-        yield NotCarried(f"the results of dataset {number}")
+        yield NotCarried(f"the results of dataset {number}", is_field=True)
     if others := sorted(numbers.difference(tables.RESULTS, tables.BOOKKEEPING)):
         yield NotCarried(f"the dataset{'s' * (len(others) > 1)} {', '.join(map(str, others))}")
 

@@ -97,8 +97,10 @@ def _read_part(team: Team, path: str, name: str | None, io: str) -> _Part:
         layout = source.inspect(partial(read_layout, name=name))
         lost = [each for each in layout.not_carried if each != JOINTS]
         lost += [f"the equivalence {each.name} within a part" for each in layout.equivalences]
-        lost += source.inspect(partial(list_rest, name=layout.name))
-        return _Part(slab_from(source, replace(layout, not_carried=lost, equivalences=[])), joints)
+        fields = source.inspect(partial(list_rest, name=layout.name))
+        slab = slab_from(source, replace(layout, not_carried=lost + fields, equivalences=[]))
+        slab.header.unread_fields = fields
+        return _Part(slab, joints)
 
 
 def _header(path: str, master: Master, slabs: list[Slab]) -> Header:
@@ -117,6 +119,7 @@ def _header(path: str, master: Master, slabs: list[Slab]) -> Header:
     header.alarms = [alarm for each in headers for alarm in each.alarms]
     header.not_carried = list(dict.fromkeys(lost for each in headers for lost in each.not_carried))
     header.not_carried += [f"the mesh {other!r}" for other in master.others]
+    header.unread_fields = [name for each in headers for name in each.unread_fields]
     header.inputs = [os.path.realpath(each.source) for each in headers]
     every = [each.node_families for each in headers]
     header.node_families, node_tables = unite_families(every, every)

@@ -47,7 +47,8 @@ def assemble(
         header.node_families, nodes, index = assembly.nodes()
         header.cell_families, cells = assembly.cells(index, nodes.ranges.total)
         header.alarms += [f"{path}: {alarm}" for alarm in dict.fromkeys(facts.alarms)]
-        header.not_carried += facts.not_carried
+        header.not_carried += [each.what for each in facts.not_carried]
+        header.unread_fields += [each.what for each in facts.not_carried if each.is_field]
         if unit := facts.about.length_unit:
             header.axes = tuple((axis, unit) for axis in "XYZ"[: nodes.values.shape[1]])
     return Slab(header, nodes, cells)

@@ -40,7 +40,7 @@ class Facts:
     names: list[GroupName] = field(default_factory=list)
     alarms: list[str] = field(default_factory=list)
     # The keys are in file order; a file of results may repeat one thousands of times.
-    not_carried: dict[str, None] = field(default_factory=dict)
+    not_carried: dict[NotCarried, None] = field(default_factory=dict)
 
 
 def _narrowed(array: Array) -> Array:
@@ -96,7 +96,7 @@ def _batches(pieces: Iterable[Piece], facts: Facts) -> Iterator[Batch]:
         elif isinstance(piece, GroupName):
             facts.names.append(piece)
         elif isinstance(piece, NotCarried):
-            facts.not_carried[piece.what] = None
+            facts.not_carried[piece] = None
         else:
             facts.alarms.append(piece.text)
         if size >= BATCH_BYTES:

@@ -102,6 +102,7 @@ class NotCarried:
     """Something in the file that the mesh does not hold, as a short noun phrase."""
 
     what: str
+    is_field: bool = False
 
 
 Piece = About | NodeRows | CellRows | Members | GroupName | Alarm | NotCarried

@@ -12,7 +12,7 @@ from parmesh.formats.aster.records import (
     read_records,
     values_per_record,
 )
-from parmesh.formats.aster.subfiles import Subfile, first_word, uncommented
+from parmesh.formats.aster.subfiles import COMMENTS, Subfile, first_word, uncommented
 from parmesh.formats.request import Request
 from parmesh.formats.text.assemble import assemble
 from parmesh.formats.text.numbers import Tokens, real
@@ -71,6 +71,7 @@ class _Parser:
         while (line := self.stream.filled_line()) is not None:
             if words := first_word(line):
                 return words
+            self.stream.skip_blank_lines(COMMENTS)
         return None
 
     def pieces(self) -> Iterator[Piece]:

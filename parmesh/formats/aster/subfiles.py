@@ -11,6 +11,7 @@ from parmesh.errors import InputError
 from parmesh.formats.text.numbers import integer
 from parmesh.formats.text.stream import BLOCK_BYTES, Block, Stream, decode, shown
 
+COMMENTS = re.compile(rb"(?:\s++|%[^\n]*+)*+")
 _FINSF = re.compile(rb"(?<!\S)FINSF(?!\S)")
 _COMMENT = re.compile(rb"%[^\n]*")
 # Commas, semicolons, and what pasting leaves: no-break spaces and byte-order marks.

@@ -228,9 +228,9 @@ class Stream:
             self.skip_blank_lines()
         return line
 
-    def skip_blank_lines(self) -> None:
-        """Pass over the blank lines that come next, as far as they are in memory."""
-        if blanks := _BLANKS.match(self._buffer, self._at):
+    def skip_blank_lines(self, blank: re.Pattern[bytes] = _BLANKS) -> None:
+        """Pass over the next lines that are `blank`, as far as they are in memory."""
+        if blanks := blank.match(self._buffer, self._at):
             end = max(self._at, self._buffer.rfind(b"\n", self._at, blanks.end()) + 1)
             self.line_number += _newlines(self._take(end))
 

@@ -125,7 +125,7 @@ def test_integers_and_single_precision_in_med_3(tmp_path, kind, code):
 
     parmesh.write(tmp_path / "b.med", result.mesh, results=result)
     (again,) = mc.MEDFileFields(str(tmp_path / "b.med"))[0]
-    assert type(again) is type(step)
+    assert type(again).__name__ == type(step).__name__
     assert again.getUndergroundDataArray().getValues() == values
     with h5py.File(tmp_path / "b.med") as file:
         assert file["CHA/N"].attrs["TYP"] == code

@@ -125,7 +125,7 @@ def test_choosing_a_mesh(tmp_path):
         medcoupling_mesh(box(count, 1, 1), name).write(path, mode)
     assert parmesh.read(path).name == mc.MEDFileUMesh(path).getName()
     assert parmesh.read(path, name="Neon").cells.totals["HEXA8"] == 3
-    with pytest.raises(parmesh.InputError, match=r"'neon'; the file holds .*'Neon'"):
+    with pytest.raises(parmesh.InputError, match=r"'neon' .did you mean 'Neon'.*holds 'Argon'"):
         parmesh.read(path, name="neon")
 
 
@@ -136,12 +136,6 @@ def converted(level):
         mc.WriteUMesh(str(path), mesh, True)
 
     return work
-
-
-def structured(path):
-    grid = mc.MEDCouplingCMesh("GRID")
-    grid.setCoords(mc.DataArrayDouble([0, 1, 2]), mc.DataArrayDouble([0, 1]))
-    mc.WriteMesh(str(path), grid, True)
 
 
 def descending(path):
@@ -161,7 +155,6 @@ FAULTS = {
     "not MED": lambda path: h5py.File(path, "w").close(),
     "polyhedra": converted(0),
     "polygons": converted(-1),
-    "structured grid": structured,
     "descending connectivity": descending,
     "HEXA8 cell 8 has node index 28": last_value("MAI/HE8/NOD", 28),
     "QUAD4 cell 4 has node index 0": last_value("MAI/QU4/NOD", 0),

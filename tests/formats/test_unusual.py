@@ -12,6 +12,7 @@ pytestmark = needs_corpus
 
 # The counts of nodes, cells by type, node groups and cell groups, then patterns of the alarms.
 READ = {
+    "ahlv100r.msup": (155, {"SEG3": 4, "TRIA6": 60}, 0, 2, ["4 members of group impe"]),
     "comp001a.mail": (8, {"QUAD4": 1, "HEXA8": 1}, 2, 1, ["no FINSF"]),
     "sdnd100c.mail": (2, {"POI1": 2}, 0, 0, ["no FINSF"]),
     "ssnp14c.mail": (22, {"QUAD8": 4, "PENTA15": 2}, 0, 4, []),
@@ -24,7 +25,6 @@ READ = {
     "portico_3subs.sauv": (7, {"POI1": 7, "SEG2": 6}, 4, 6, []),
 }
 REFUSED = {
-    "ahlv100r.msup": "line 480: 4 members of group impe are declared, but there are 2",
     "fdlv104a.mmed": "Git LFS pointer",
     "poly3D.med": "polyhedra are not supported",
     "polygones.med": "polygons are not supported",

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from parmesh.mesh.mesh import Mesh
     from parmesh.picture import plot
     from parmesh.reading import read
+    from parmesh.repartitioning import repartition, transfer
     from parmesh.results.post import write_post
     from parmesh.results.reading import read_result, read_results
     from parmesh.splitting import merge, split
@@ -45,7 +46,9 @@ __all__ = [
     "read",
     "read_result",
     "read_results",
+    "repartition",
     "split",
+    "transfer",
     "write",
     "write_post",
 ]
@@ -59,7 +62,9 @@ _HOMES = {
     "read": "reading",
     "read_result": "results.reading",
     "read_results": "results.reading",
+    "repartition": "repartitioning",
     "split": "splitting",
+    "transfer": "repartitioning",
     "write": "writing",
     "write_post": "results.post",
 }

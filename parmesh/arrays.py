@@ -12,6 +12,8 @@ Array = NDArray[Any]
 CHUNK = 1 << 15
 # Indices are stored in 32 bits while they stay below this.
 NARROW_LIMIT = 2**31 - 1
+# 2**64 over the golden ratio. It is odd, so multiplying by it mixes integers and loses nothing.
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 def index_type(count: int) -> type[np.signedinteger[Any]]:
@@ -81,6 +83,14 @@ def sort_with_order(keys: Array, *, runs: bool = False) -> tuple[Array, Array]:
     return ordered, order
 
 
+def radix_order(keys: Array, count: int) -> Array:
+    """The stable order that sorts integer keys below `count`; fastest for up to 65,536."""
+    if count > 1 << 16:
+        return sort_with_order(keys)[1]
+    narrow = keys.astype(np.uint8 if count <= 1 << 8 else np.uint16, copy=False)
+    return np.argsort(narrow, kind="stable").astype(index_type(len(keys)), copy=False)
+
+
 def first_of_runs(values: Array) -> Array:
     """Mask of the entries that differ from the one before."""
     first = np.ones(len(values), bool)
@@ -118,12 +128,17 @@ def spans(starts: Array, counts: Array) -> Array:
 
 
 def relabel(
-    arrays: Sequence[Array], labels_of: Callable[[Array], Array], *, reuse: bool = False
+    arrays: Sequence[Array],
+    labels_of: Callable[[Array], Array],
+    *,
+    reuse: bool = False,
+    exact: bool = True,
 ) -> list[Array]:
     """The arrays with each id replaced by its label.
 
     `labels_of` is called once, with the distinct ids in ascending order. Memory follows the
-    arrays' size, not the ids' range. With `reuse` the arrays may be overwritten.
+    arrays' size, not the ids' range. With `reuse` the arrays may be overwritten. Unless `exact`,
+    `labels_of` may also be asked for ids between those that occur, if that is quicker.
     """
     size = sum(array.size for array in arrays)
     low = min((int(array.min()) for array in arrays if array.size), default=0)
@@ -136,8 +151,9 @@ def relabel(
         flat[order] = labels[np.cumsum(first) - 1]
         pieces = np.split(flat, starts_of([array.size for array in arrays])[1:-1])
         return [piece.reshape(array.shape) for piece, array in zip(pieces, arrays, strict=True)]
-    used = np.zeros(span, bool)
-    for array in arrays:
+    every = not exact and 8 * span < size
+    used = np.full(span, every)
+    for array in () if every else arrays:
         for rows in chunks(len(array)):
             used[np.subtract(array[rows], low, dtype=np.intp)] = True
     labels = labels_of(np.flatnonzero(used) + low)
@@ -207,9 +223,71 @@ def across(operation: np.ufunc, table: Array, rows: Array, dtype: Any = None) ->
 def scramble(values: Array) -> Array:
     """A well-mixed, repeatable 64-bit hash of each integer (the SplitMix64 finaliser)."""
     mixed = values.astype(np.uint64)
-    mixed += np.uint64(0x9E3779B97F4A7C15)
+    mixed += _GOLDEN
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         mixed ^= mixed >> np.uint64(shift)
         mixed *= np.uint64(factor)
     mixed ^= mixed >> np.uint64(31)
     return mixed
+
+
+def representatives(hashes: Array) -> Array:
+    """For each uint64 hash, the index of the last one that equals it.
+
+    The high bits must be well mixed. A hash table does this in about half the time of a sort, and
+    in the same time on every processor.
+    """
+    count = len(hashes)
+    bits = (2 * count).bit_length() or 1
+    narrow = np.uint16 if count <= 1 << 16 else index_type(count)
+    table, slots = np.empty(1 << bits, narrow), (hashes >> np.uint64(64 - bits)).view(np.int64)
+    table[slots] = np.arange(count, dtype=narrow)
+    found: Array = table.take(slots, mode="wrap").astype(np.intp)
+    displaced = (hashes.take(found, mode="wrap") != hashes).nonzero()[0]
+    if len(displaced):
+        found[displaced] = displaced[representatives(hashes.take(displaced) * _GOLDEN)]
+    return found
+
+
+def pair_hashes(first: Array, second: Array) -> Array:
+    """A hash of each pair of ids, for `representatives`. Below 2**32, pairs never share one."""
+    hashes = first.astype(np.uint64)
+    hashes *= np.uint64(2**32)
+    hashes += second.astype(np.uint64)
+    hashes *= _GOLDEN
+    return hashes
+
+
+def sum_by_key(keys: Array, values: Array) -> tuple[Array, Array]:
+    """The distinct non-negative int64 keys, ascending, and the sum of the integers of each."""
+    bits = int(values.max(initial=0)).bit_length()
+    if int(keys.max(initial=0)).bit_length() + bits <= 63:
+        keys = keys << bits
+        keys |= values
+        keys.sort()
+        values = keys & (1 << bits) - 1
+        keys >>= bits
+    else:
+        keys, order = sort_with_order(keys)
+        values = values[order]
+    last = np.ones(len(keys), bool)
+    np.not_equal(keys[1:], keys[:-1], out=last[:-1])
+    ends = np.flatnonzero(last)
+    totals = np.cumsum(values, dtype=np.int64).take(ends)
+    totals[1:] -= totals[:-1].copy()
+    return keys.take(ends), totals
+
+
+def sums(groups: Array, weights: Array, count: int) -> Array:
+    """The float64 sum of the weights in each of `count` groups."""
+    totals = np.zeros(count)
+    for rows in chunks(len(groups)):
+        np.add.at(totals, groups[rows].astype(np.intp), weights[rows].astype(float))
+    return totals
+
+
+def best_of_groups(groups: Array, values: Array) -> Array:
+    """For each group that occurs, ascending, the index of its first entry of highest value."""
+    order = np.lexsort([-values, groups])
+    best: Array = order[first_of_runs(groups[order])]
+    return best

@@ -15,9 +15,8 @@ from parmesh.formats.med.field_reader import slab_totals
 from parmesh.formats.med.source import open_source
 from parmesh.mesh.mesh import Mesh
 from parmesh.mesh.slab import Slab
-from parmesh.mesh.whole import replicate
 from parmesh.parallel.team import Team
-from parmesh.partition.distribute import distribute
+from parmesh.partition.distribute import distribute, figures_of
 from parmesh.reading import read_file, read_parts, run_checks, share_out
 from parmesh.settings import Settings
 from parmesh.writing import Target, write_slab, write_vtkhdf
@@ -26,8 +25,8 @@ from parmesh.writing import Target, write_slab, write_vtkhdf
 def convert(team: Team, settings: Settings, target: Target, fields: bool) -> Mesh:
     """Read, check and write. Returns the mesh, with all alarms in its header. Collective."""
     with open_input(team, settings, fields) as (slab, carried):
-        if target.format == "vtkhdf":
-            mesh = share_out(team, slab, "ptscotch", 0)
+        if target.format == "vtkhdf" and team.size > 1:
+            mesh = share_out(team, slab, 0, settings.steering)
         else:
             mesh = _as_it_lies(team, slab)
         run_checks(mesh, settings)
@@ -90,7 +89,6 @@ def open_input(team: Team, settings: Settings, fields: bool) -> Iterator[tuple[S
 def _as_it_lies(team: Team, slab: Slab) -> Mesh:
     """A mesh to check and describe, in which each cell stays on its rank. The slab is kept."""
     with team.stages("distribute"):
-        if team.size == 1:
-            return replicate(team, slab)
         owners = {k: np.full(s.ranges.count, team.rank, np.int32) for k, s in slab.cells.items()}
-        return distribute(team, Slab(slab.header, slab.nodes, dict(slab.cells)), owners, 0, None)
+        shape = figures_of(team, owners, 0)
+        return distribute(team, Slab(slab.header, slab.nodes, dict(slab.cells)), owners, shape)

@@ -14,6 +14,7 @@ MSH_VERSIONS = ("2.2", "4.1")
 MED_VERSIONS = ("3.3", "4.0")
 USUAL_MSH_VERSION, USUAL_MED_VERSION = "4.1", "4.0"
 PARTITIONERS = ("sans", "ptscotch", "metis")
+EFFORTS = ("normal", "high")
 IO_MODES = ("auto", "parallel", "root")
 
 

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,14 +10,15 @@ import numpy as np
 from parmesh import options
 from parmesh.analysis.checks import check_mesh
 from parmesh.arrays import Array, join
-from parmesh.errors import MeshAlarm
+from parmesh.errors import MeshAlarm, OptionError
 from parmesh.formats.registry import read_slab
-from parmesh.mesh.mesh import Mesh, Partition, StoredParts
+from parmesh.mesh.mesh import Mesh, StoredParts
 from parmesh.mesh.slab import Slab
-from parmesh.mesh.whole import imbalance, replicate
+from parmesh.mesh.whole import replicate
 from parmesh.options import PathLike
 from parmesh.parallel.library import MPI
 from parmesh.parallel.team import Team
+from parmesh.partition.steering import Steering, Together
 from parmesh.settings import USUAL_LAYERS, Settings, settle
 
 if TYPE_CHECKING:
@@ -39,6 +41,9 @@ def read(
     unnamed_groups: bool = False,
     color_groups: bool = False,
     abscissa: bool = False,
+    weights: Mapping[str, float] | None = None,
+    together: Together | None = None,
+    effort: str = "normal",
 ) -> Mesh:
     """Read a mesh. Collective: every rank of `comm` passes the same arguments.
 
@@ -61,6 +66,11 @@ def read(
         unnamed_groups: import Gmsh's unnamed physical groups as `GM<n>`.
         color_groups: make a group `COUL_<n>` of each I-DEAS colour.
         abscissa: work out `mesh.abscissa`; the mesh must be one open path of SEG2 cells.
+        weights: the cost of a cell, by cell group or type. The largest that applies counts, and
+            a cell to which none applies costs 1.
+        together: cell groups, or tuples of them. All cells of one entry get the same owner.
+        effort: "high" spends several times as long on a shorter cut. With any of these last
+            three options, a folder of parts is partitioned anew.
 
     Raises:
         ParmeshError: on every rank, whichever rank found the fault.
@@ -70,15 +80,23 @@ def read(
         settings = settle(
             team, path, format=format, name=name, ghost_layers=ghost_layers, io=io, check=check,
             flatness=flatness, rename=rename, max_name_length=max_name_length,
-            unnamed_groups=unnamed_groups, color_groups=color_groups,
+            unnamed_groups=unnamed_groups, color_groups=color_groups, weights=weights,
+            together=together, effort=effort,
         )  # fmt: skip
         partitioner = options.word("partitioner", partitioner, options.PARTITIONERS)
         team.require_same("the options", (partitioner, bool(abscissa)))
 
         if settings.is_folder:
             mesh = _restore(team, read_parts(team, settings), settings)
+        elif partitioner != "sans":
+            mesh = share_out(team, read_file(team, settings), settings.layers(1), settings.steering)
+        elif settings.steering:
+            raise OptionError(
+                'weights, together and effort steer the partitioner; add partitioner="ptscotch" '
+                "(--partitioner ptscotch), or leave them out"
+            )
         else:
-            mesh = share_out(team, read_file(team, settings), partitioner, settings.layers(1))
+            mesh = _replicated(team, read_file(team, settings))
         run_checks(mesh, settings)
         if abscissa:
             from parmesh.analysis.abscissa import curvilinear_abscissa
@@ -112,20 +130,21 @@ def _restore(team: Team, stored: "Stored", settings: Settings) -> Mesh:
     layers, mesh, cell_parts = settings.layers(stored.ghost_layers), None, None
     with team.stages("distribute"):
         counts = _cell_counts(stored)
-        if stored.lies_ready(settings.ghost_layers):
+        shape = stored.partition(counts[:, 0])
+        if stored.lies_ready(settings.ghost_layers) and not settings.steering:
             mesh = stored.mesh()
             stored.recall_checks(mesh, settings.flatness)
         else:
             slab, owners = stored.slab()
-            if stored.count == team.size > 1:
+            if stored.count == team.size > 1 and not settings.steering:
                 from parmesh.partition.distribute import distribute
 
-                mesh = distribute(team, slab, owners, layers, stored.edge_cut)
+                mesh = distribute(team, slab, owners, replace(shape, ghost_layers=layers))
             elif team.size == 1:
                 cell_parts = join([np.zeros(0, np.int32), *owners.values()])
+                mesh = None if settings.steering else replicate(team, slab)
             del owners
-    mesh = mesh or share_out(team, slab, "ptscotch", layers)
-    shape = Partition(stored.count, stored.edge_cut, imbalance(counts[:, 0]), stored.ghost_layers)
+    mesh = mesh or share_out(team, slab, layers, settings.steering)
     mesh.stored = StoredParts(shape, counts, cell_parts)
     return mesh
 
@@ -147,19 +166,22 @@ def run_checks(mesh: Mesh, settings: Settings) -> None:
             check_mesh(mesh, settings.flatness)
 
 
-def share_out(team: Team, slab: Slab, partitioner: str, ghost_layers: int) -> Mesh:
-    """Turn slabs, which are used up, into a mesh. Collective."""
-    if partitioner == "sans" or team.size == 1:
-        with team.stages("distribute"):
-            return replicate(team, slab)
+def _replicated(team: Team, slab: Slab) -> Mesh:
+    with team.stages("distribute"):
+        return replicate(team, slab)
 
+
+def share_out(team: Team, slab: Slab, ghost_layers: int, steering: Steering) -> Mesh:
+    """Turn slabs, which are used up, into a partitioned mesh. Collective."""
     from parmesh.partition.distribute import distribute
     from parmesh.partition.partitioner import partition
 
     with team.stages("partition"):
-        owners, edge_cut = partition(team, slab, team.size)
+        owners, shape = partition(team, slab, team.size, steering)
     with team.stages("distribute"):
-        return distribute(team, slab, owners, ghost_layers, edge_cut)
+        mesh = distribute(team, slab, owners, replace(shape, ghost_layers=ghost_layers))
+    mesh.together = steering.together
+    return mesh
 
 
 def give_alarms(team: Team, alarms: Iterable[str]) -> None:

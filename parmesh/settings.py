@@ -11,6 +11,7 @@ from parmesh.formats.request import Request
 from parmesh.mesh.slab import Header
 from parmesh.options import PathLike
 from parmesh.parallel.team import Team
+from parmesh.partition.steering import Steering, Together
 
 
 class _Default(int):
@@ -38,6 +39,9 @@ class ReadOptions(InputOptions, total=False):
     ghost_layers: int
     unnamed_groups: bool
     color_groups: bool
+    weights: Mapping[str, float] | None
+    together: Together | None
+    effort: str
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,7 @@ class Settings:
     flatness: float | None
     rename: dict[str, str]
     max_name_length: int | None
+    steering: Steering
 
     def layers(self, otherwise: int) -> int:
         """The layers of ghosts that the caller asked for, or else these."""
@@ -80,6 +85,9 @@ def settle(team: Team, path: PathLike, **given: Unpack[ReadOptions]) -> Settings
         None if layers is USUAL_LAYERS else options.whole_number("ghost_layers", layers, 0),
         flatness if given.get("check", True) else None,
         *_check_naming(given.get("rename"), given.get("max_name_length")),
+        Steering.checked(
+            given.get("weights"), given.get("together"), given.get("effort", "normal")
+        ),
     )
     team.require_same("the options", chosen)
     absolute = team.on_root(lambda: os.path.realpath(request.path))

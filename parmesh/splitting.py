@@ -23,6 +23,9 @@ from parmesh.reading import give_alarms, run_checks
 from parmesh.settings import InputOptions, ReadOptions, Settings, settle
 from parmesh.writing import Results, make_target
 
+# The options of reading that apply to a mesh in memory.
+_MESH_OPTIONS = {"ghost_layers", "check", "flatness", "weights", "together", "effort"}
+
 
 def split(
     source: PathLike | Mesh,
@@ -41,7 +44,7 @@ def split(
 
     Args:
         source: a mesh file, a folder of parts, or a mesh. A mesh that is partitioned already is
-            stored as it lies, unless other parts or ghost layers are asked for.
+            stored as it lies, unless other parts, ghost layers or any steering are asked for.
         folder: where the parts go. It is made if it is not there.
         parts: how many, by default one for each rank.
         comm: the communicator, by default the mesh's or else `MPI.COMM_WORLD`.
@@ -49,10 +52,10 @@ def split(
         results: with a mesh as `source`, a result, a field, or several of them, to store too.
         version: of MED, 3.3 or 4.0 (the default).
         reading: options of `read`, but not `partitioner` or `abscissa`. With a mesh as `source`,
-            only `ghost_layers`, `check` and `flatness`.
+            only `ghost_layers`, `check`, `flatness`, `weights`, `together` and `effort`.
 
     Returns:
-        The count of parts, their edge cut, imbalance and layers of ghosts.
+        The count of parts, their edge cut, imbalance, layers of ghosts and pieces.
 
     Raises:
         ParmeshError: on every rank, whichever rank found the fault.
@@ -86,7 +89,7 @@ def split_input(
     folder, parts, version = _check_output(team, folder, parts, version, [settings.absolute_path])
     with open_input(team, settings, bool(fields)) as (slab, carried):
         plan = make_plan(team, slab, folder, version)
-        cut, shape = make_parts(team, slab, parts, settings.layers(1))
+        cut, shape = make_parts(team, slab, parts, settings.layers(1), settings.steering)
         _check_and_store(folder, cut, shape, settings, plan, carried)
     return cut, shape
 
@@ -100,7 +103,7 @@ def _split_mesh(
     reading: ReadOptions,
 ) -> tuple[Cut, Partition]:
     team, held = mesh.team, mesh.partition.ghost_layers
-    for option in sorted(reading.keys() - {"ghost_layers", "check", "flatness"}):
+    for option in sorted(reading.keys() - _MESH_OPTIONS):
         raise OptionError(f"{option} does not apply to a mesh that is read already; leave it out")
     settings = settle(team, mesh.header.source, **reading)
     folder, parts, version = _check_output(team, folder, parts, version, mesh.header.inputs)
@@ -110,11 +113,14 @@ def _split_mesh(
     slab, layers = to_slab(mesh), settings.layers(1 if held is None else held)
     require_finite(folder, slab.nodes)
     plan = make_plan(team, slab, folder, version)
-    if (parts, layers) == (team.size, held):
+    if (parts, layers) == (team.size, held) and not settings.steering:
         del slab
         cut, shape = cut_by_rank(mesh), mesh.partition
     else:
-        cut, shape = make_parts(team, slab, parts, layers)
+        steering = settings.steering
+        if reading.get("together") is None:
+            steering = replace(steering, together=mesh.together)
+        cut, shape = make_parts(team, slab, parts, layers, steering)
     _check_and_store(folder, cut, shape, settings, plan, carried)
     return cut, shape
 

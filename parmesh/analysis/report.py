@@ -69,6 +69,8 @@ def _shape(partition: dict[str, Any]) -> str:
     return (
         f"{partition['parts']} part{'s' * (partition['parts'] != 1)}, edge cut {cut}, "
         f"imbalance {partition['imbalance']:.3f}, ghost layers {partition['ghost_layers']}"
+        + f", pieces {partition['pieces']}"
+        * (partition["pieces"] is not None)
     )
 
 

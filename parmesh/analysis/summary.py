@@ -62,6 +62,7 @@ def summary(mesh: Mesh) -> dict[str, Any]:
             "parts": partition.parts,
             "edge_cut": partition.edge_cut,
             "imbalance": partition.imbalance,
+            "pieces": partition.pieces,
             "ranks": _ranks(mesh),
         },
         **stored,

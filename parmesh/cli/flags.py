@@ -1,6 +1,8 @@
 """Flags that several commands share. Each is named after its option of `parmesh.read`."""
 
 import argparse
+import re
+from collections.abc import Iterable
 from typing import Any
 
 from parmesh import options
@@ -8,7 +10,7 @@ from parmesh.errors import OptionError
 
 _READ_OPTIONS = (
     "partitioner", "format", "name", "ghost_layers", "io", "check", "flatness",
-    "max_name_length", "unnamed_groups", "color_groups", "abscissa",
+    "max_name_length", "unnamed_groups", "color_groups", "abscissa", "effort",
 )  # fmt: skip
 
 
@@ -70,6 +72,30 @@ def add_partitioner_flag(parser: argparse.ArgumentParser, default: str) -> None:
     )
 
 
+def add_steering_flags(parser: argparse.ArgumentParser) -> None:
+    """Flags that steer the partitioner."""
+    add = parser.add_argument_group("steering the partition").add_argument
+    add(
+        "--weight",
+        action="append",
+        metavar="NAME=W",
+        help="the cost of each cell of a group or type (default: 1); may be repeated",
+    )
+    add(
+        "--together",
+        action="append",
+        metavar="A[,B]",
+        help="give all cells of these groups one owner; may be repeated; write \\, for a comma "
+        "in a name",
+    )
+    add(
+        "--effort",
+        type=str.lower,
+        choices=options.EFFORTS,
+        help="high takes several times as long, for a shorter cut (default: normal)",
+    )
+
+
 def add_ghost_flag(parser: argparse.ArgumentParser) -> None:
     """`--ghost-layers`."""
     parser.add_argument(
@@ -86,4 +112,24 @@ def read_options(arguments: argparse.Namespace) -> dict[str, Any]:
         if not old or not new or rename.setdefault(old, new) != new:
             raise OptionError(f"--rename cannot be {pair!r}; write OLD=NEW, once for each group")
     given["rename"] = rename or None
+    given["weights"] = _weights(getattr(arguments, "weight", None) or ()) or None
+    given["together"] = [
+        [name.replace("\\,", ",") for name in re.split(r"(?<!\\),", entry)]
+        for entry in getattr(arguments, "together", None) or ()
+    ] or None
     return {name: value for name, value in given.items() if value is not None}
+
+
+def _weights(pairs: Iterable[str]) -> dict[str, float]:
+    weights: dict[str, float] = {}
+    for pair in pairs:
+        name, _, number = pair.rpartition("=")
+        try:
+            if not name or (name in weights and weights[name] != float(number)):
+                raise ValueError
+            weights[name] = float(number)
+        except ValueError:
+            raise OptionError(
+                f"--weight cannot be {pair!r}; write NAME=NUMBER, once for each group or type"
+            ) from None
+    return weights

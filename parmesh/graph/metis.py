@@ -70,6 +70,7 @@ def part_graph(
     *,
     seed: int,
     imbalance: float,
+    shares: Array | None = None,
     recursive: bool = False,
     **metis_options: int,
 ) -> Array:
@@ -83,6 +84,7 @@ def part_graph(
         edge_weights: a positive integer for each entry of `neighbours`, or None for ones.
         seed: METIS's seed. The seeds 0 and 1 give the same parts.
         imbalance: the most that a part should weigh over the mean, as a ratio such as 1.03.
+        shares: the weight wanted of each part, in any unit; by default the same for all.
         recursive: bisect recursively, instead of refining all parts at once.
         metis_options: further options under METIS's names, such as `ncuts` or `niter`.
 
@@ -108,6 +110,7 @@ def part_graph(
                 pymetis.CSRAdjacency(starts, adjacent),
                 vweights=vertex_weights,
                 eweights=edge_weights,
+                tpwgts=None if shares is None else (shares / shares.sum()).tolist(),
                 recursive=recursive,
                 options=options,
             )

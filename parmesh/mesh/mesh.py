@@ -136,10 +136,12 @@ class Partition:
     parts: int
     # Pairs of adjacent cells with different owners; None where the graph was never built.
     edge_cut: int | None
-    # The largest count of owned cells over the mean.
+    # The largest count of owned cells over the mean; by weight, if the cells were given weights.
     imbalance: float
     # Layers of ghost cells; None when every rank holds the whole mesh.
     ghost_layers: int | None
+    # Connected sets of cells, over all parts; None where the graph was never built.
+    pieces: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,6 +170,8 @@ class Mesh:
     abscissa: Array | None = None
     # None unless `read` was given a folder of parts.
     stored: StoredParts | None = None
+    # The entries of the option `together` that the cells were shared out with.
+    together: tuple[tuple[str, ...], ...] = ()
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in ("nodes", "cells") and name in vars(self):

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from parmesh.arrays import Array, index_type, sort_with_order, starts_of, take
+from parmesh.arrays import Array, chunks, index_type, radix_order, starts_of, take
 from parmesh.parallel.ranges import Ranges
 from parmesh.parallel.team import Team
 
@@ -39,16 +39,17 @@ class Route:
 
     @staticmethod
     def to(team: Team, ranks: Array) -> "Route":
-        """Send row i to `ranks[i]`."""
-        if team.size == 1:
+        """Send row i to `ranks[i]`, or nowhere if that is the count of ranks."""
+        if team.size == 1 and not ranks.any():
             return Route(team, np.array([len(ranks)]))
         if team.size <= _FEW_RANKS:
             narrow = index_type(len(ranks))
             rows = [np.flatnonzero(ranks == rank).astype(narrow) for rank in range(team.size)]
             return Route(team, np.array([len(each) for each in rows]), np.concatenate(rows))
-        ordered, order = sort_with_order(ranks)
-        bounds = np.searchsorted(ordered, np.arange(team.size, dtype=ordered.dtype))
-        return Route(team, np.diff(bounds, append=len(ranks)), order)
+        counts = np.zeros(team.size + 1, np.int64)
+        for piece in chunks(len(ranks), 1 << 18):
+            counts += np.bincount(ranks[piece], minlength=len(counts))
+        return Route(team, counts[:-1], radix_order(ranks, len(counts))[: counts[:-1].sum()])
 
     @staticmethod
     def by_id(team: Team, ranges: Ranges, ids: Array) -> "Route":
@@ -78,8 +79,11 @@ class Route:
         self.team.transfer(sends, [(r, result[s]) for r, s in self._in.items() if r != me])
         return result
 
-    def reply(self, answers: Array) -> Array:
-        """Given an answer to each received row, the answer to each row that this rank sent."""
+    def reply(self, answers: Array, out: Array | None = None) -> Array:
+        """Given an answer to each received row, the answer to each row that this rank sent.
+
+        If some rows were not sent, `out` must be given, and keeps its values in those.
+        """
         me, answers = self.team.rank, np.ascontiguousarray(answers)
         back = np.empty((self.sent, *answers.shape[1:]), answers.dtype)
         if me in self._out:
@@ -88,11 +92,12 @@ class Route:
             [(rank, answers[share]) for rank, share in self._in.items() if rank != me],
             [(rank, back[share]) for rank, share in self._out.items() if rank != me],
         )
-        if self.order is None:
+        if self.order is None and out is None:
             return back
-        result = np.empty_like(back)
-        result[self.order] = back
-        return result
+        out = np.empty_like(back) if out is None else out
+        for rows in chunks(len(back)):
+            out[rows if self.order is None else self.order[rows].astype(np.intp)] = back[rows]
+        return out
 
 
 class Lookup:

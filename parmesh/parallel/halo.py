@@ -26,7 +26,7 @@ class Halo:
 
     def __init__(self, team: Team, count: int, lent: Lists, ghosts: Lists, label: int) -> None:
         """`label` tells this halo from the others on the communicator, alike on all ranks."""
-        self._team, self._count, self._label = team, count, label
+        self.team, self._count, self._label = team, count, label
         self._lent, self._ghosts = lent, ghosts
 
     @staticmethod
@@ -108,7 +108,7 @@ class Halo:
         for rank, entries in into.items():
             count = entries.stop - entries.start if isinstance(entries, slice) else len(entries)
             receives.append((rank, np.empty((count, *values.shape[1:]), values.dtype)))
-        self._team.transfer(sends, receives, roll_call=roll_call)
+        self.team.transfer(sends, receives, roll_call=roll_call)
         return [(into[rank], rows) for rank, rows in receives]
 
     @contextmanager
@@ -127,28 +127,28 @@ class Halo:
         layout = zlib.crc32(f"{values.dtype.str}{values.shape[1:]}".encode()) if usable else -1
         call, ranks = [2 * self._label + adding, layout], self.neighbours
         mine, theirs = np.array(call, np.int64), np.empty((len(ranks), 2), np.int64)
-        self._team.transfer(
+        self.team.transfer(
             [(rank, mine) for rank in ranks], list(zip(ranks, theirs, strict=True)), roll_call=False
         )
         differing = {r: its for r, its in zip(ranks, theirs.tolist(), strict=True) if its != call}
         if not usable:
             raise OptionError(
-                f"a halo exchange on rank {self._team.rank} needs a writable NumPy array of "
+                f"a halo exchange on rank {self.team.rank} needs a writable NumPy array of "
                 f"numbers with {self._count} rows, one per local entry"
             )
         lent, ghosts = (
             {rank: entries for rank, entries in lists.items() if rank not in differing}
             for lists in (self._lent, self._ghosts)
         )
-        yield Halo(self._team, self._count, lent, ghosts, self._label)
+        yield Halo(self.team, self._count, lent, ghosts, self._label)
         for rank, (its_call, _) in differing.items():
             if its_call != call[0]:
                 raise OptionError(
-                    f"ranks {self._team.rank} and {rank} are in different halo exchanges; call "
+                    f"ranks {self.team.rank} and {rank} are in different halo exchanges; call "
                     "update and accumulate, on each mesh's nodes and cells, in the same order on "
                     "all ranks"
                 )
             raise OptionError(
-                f"ranks {self._team.rank} and {rank} passed unlike arrays to a halo "
+                f"ranks {self.team.rank} and {rank} passed unlike arrays to a halo "
                 "exchange; give each local entry a row, of the same dtype and shape on all ranks"
             )

@@ -7,6 +7,9 @@ import numpy as np
 from parmesh.arrays import Array, even_starts, starts_of
 from parmesh.parallel.team import Team
 
+# With up to this many bounds, comparing with each is faster than a binary search.
+_FEW_RANKS = 16
+
 
 @dataclass(frozen=True, eq=False)
 class Ranges:
@@ -47,4 +50,10 @@ class Ranges:
 
     def rank_of(self, ids: Array) -> Array:
         """The rank that holds each id."""
-        return np.searchsorted(self.bounds[1:-1], ids, side="right")
+        inner = self.bounds[1:-1]
+        if len(inner) > _FEW_RANKS:
+            return np.searchsorted(inner, ids, side="right")
+        ranks = np.zeros(ids.shape, np.int16)
+        for bound in inner.tolist():
+            ranks += ids >= bound
+        return ranks

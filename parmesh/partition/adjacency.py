@@ -1,12 +1,11 @@
 """The cell graph: cells of one dimension are adjacent when they share a facet.
 
-Facets are matched by sorting, in runs of the curve small enough for the cache. A facet belongs to
-the run that has its lowest node. Its cells are in that run or an earlier one, so only the few
-facets that a cell hands on to a later run are ever stored or sent.
+Facets are matched through a hash table, in runs of the curve small enough for the cache. A facet
+belongs to the run that has its lowest node. Its cells are in that run or an earlier one, so only
+the few facets that a cell hands on to a later run are ever stored or sent.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -16,147 +15,162 @@ from parmesh.arrays import (
     compact,
     distinct,
     index_type,
-    join,
-    row_keys,
+    radix_order,
+    representatives,
     sort_with_order,
     starts_of,
+    take,
 )
-from parmesh.mesh.cell_types import Corners
+from parmesh.graph.graph import Graph
 from parmesh.parallel.exchange import Route
 from parmesh.parallel.ranges import Ranges
-from parmesh.partition.curve import Block, Stretch
-from parmesh.partition.graph import Graph
-from parmesh.partition.sides import by_width, side_columns
+from parmesh.partition.curve import Block, CurveShare
+from parmesh.partition.sides import side_hashes, side_nodes
 
 RUN_CELLS = 12_000
 # Of more cells than this around one facet, each is adjacent to only this many before and after.
 _CROWD = 8
 
 
-@dataclass
-class _Source:
-    """A block's facets of one width."""
+def cell_graph(share: CurveShare, weights: Array) -> Graph:
+    """The graph whose vertices are the blocks' cells, in order, with these weights. Collective."""
+    team, count = share.team, len(weights)
+    ranges = Ranges.of_counts(team, count)
+    runs = _Runs(share)
+    width = max(len(block.cell.sides(block.cell.dimension - 1)) for block in share.blocks)
 
-    block: Block
-    sides: list[Corners]
-    first_vertex: int
-    # The block's first row in each run, and its length.
-    rows: Array
+    hashes, lowest, places = _handed_on(runs, width)
+    route = Route.by_id(team, share.ranges, lowest)
+    run_of = runs.of_labels(route.send(lowest))
+    order = radix_order(run_of, len(runs.ends))
+    starts = starts_of(np.bincount(run_of, minlength=len(runs.ends))).tolist()
+    hashes, senders = route.send(hashes)[order], route.send(places // max(width, 1) + ranges.start)
+    senders = senders[order]
+    # Until the ghosts are known, another rank's vertex stands as `count` plus its row here.
+    narrow = index_type(count + len(senders) + len(places))
+    local = (senders >= ranges.start) & (senders < ranges.stop)
+    handed = np.where(local, senders - ranges.start, count + np.arange(len(local))).astype(narrow)
 
+    table, answers = np.empty((count, width), narrow), np.empty(len(handed), narrow)
+    crowds = [np.zeros((2, 0), narrow)]
+    for run, (start, stop) in enumerate(pairwise(starts)):
+        keys, cells, targets = [hashes[start:stop]], [handed[start:stop]], []
+        for vertices, sides in runs.facets(run):
+            own = np.arange(vertices.start, vertices.stop, dtype=narrow)
+            keys.append(side_hashes(sides).ravel())
+            cells += [own] * len(sides)
+            targets += list(table[vertices, : len(sides)].T)
+            table[vertices, len(sides) :] = own[:, None]
+        found, at = _across(np.concatenate(keys), np.concatenate(cells), crowds), 0
+        for target in (answers[start:stop], *targets):
+            target[:] = found[at : (at := at + len(target))]
+    for vertices in runs.without_facets():
+        table[vertices] = np.arange(vertices.start, vertices.stop)[:, None]
 
-def cell_graph(stretch: Stretch, ranges: Ranges, weights: Array) -> Graph:
-    """The graph whose vertices are the stretch's cells, in these ranges. Collective."""
-    team, blocks = stretch.team, list(stretch.blocks.values())
-    cuts = [block.lowest[RUN_CELLS::RUN_CELLS] for block in blocks]
-    runs = distinct(np.concatenate([[0, stretch.ranges.count], *cuts]))
-    by_kind: dict[int, list[_Source]] = {}
-    for first, block in zip(starts_of([len(b.nodes) for b in blocks]), blocks, strict=False):
-        rows = np.searchsorted(block.lowest, runs.astype(block.lowest.dtype))
-        for width, sides in by_width(block.cell.sides(block.cell.dimension - 1)).items():
-            by_kind.setdefault(width, []).append(_Source(block, sides, int(first), rows))
+    def global_ids(codes: Array) -> Array:
+        ids = np.add(codes, ranges.start, dtype=np.int64)
+        ids[codes >= count] = senders[codes[codes >= count] - count]
+        return ids
 
-    facets = sum(len(s.block.nodes) * len(s.sides) for each in by_kind.values() for s in each)
-    inner = _Edges(facets // 2, index_type(2 * facets))
-    outer = [np.zeros((2, 0), np.int64)]
-    for _, sources in sorted(by_kind.items()):
-        columns, vertices = _handed_on(stretch, ranges, sources, runs)
-        local = (vertices >= ranges.start) & (vertices < ranges.stop)
-        # Another rank's vertex stands as the one's complement of its row.
-        codes: Array = np.where(local, vertices - ranges.start, ~np.arange(len(local)))
-        codes = codes.astype(inner.dtype)
-        for pairs in _matches(sources, runs, columns, codes):
-            if pairs.min(initial=0) < 0:
-                remote = (pairs < 0).any(axis=0)
-                far, pairs = pairs[:, remote].astype(np.int64), pairs[:, ~remote]
-                outer.append(np.where(far < 0, vertices[~np.minimum(far, -1)], far + ranges.start))
-            inner.add(pairs)
+    replies = np.empty(len(order), np.int64)
+    replies[order] = global_ids(answers)
+    flat = table.reshape(-1)
+    remote = np.flatnonzero(flat[: len(flat) * (not local.all())] >= count)
+    places = np.concatenate([remote, places])
+    heads = np.concatenate([global_ids(flat[remote]), route.reply(replies)])
 
-    ends = np.concatenate(outer, axis=1)
+    ends = global_ids(np.concatenate(crowds, axis=1))
     ends = np.concatenate([ends, ends[::-1]], axis=1)
-    tails, heads = Route.by_id(team, ranges, ends[0]).send(ends.T).T - ranges.start
-    local = (heads >= 0) & (heads < ranges.count)
-    inner.add(np.array([tails, heads])[:, local & (tails < heads)])
-    ghosts, (slots,) = compact([heads[~local] + ranges.start])
-    inner.add(np.array([tails[~local], slots + ranges.count]))
-    return Graph(team, ranges, weights, ghosts, *inner.arrays(), None)
+    tails, further = Route.by_id(team, ranges, ends[0]).send(ends.T).T
+    heads = np.concatenate([heads, further]) - ranges.start
+    outside = np.flatnonzero((heads < 0) | (heads >= count))
+    ghosts, (slots,) = compact([heads[outside] + ranges.start])
+    heads[outside] = slots + count
+    flat[places] = heads[: len(places)]
+    if not len(tails):
+        return Graph(team, ranges, weights, ghosts, table)
+    size = count + len(ghosts)
+    tails, heads = np.divmod(distinct((tails - ranges.start) * size + heads[len(places) :]), size)
+    used = table != np.arange(count)[:, None]
+    offsets = starts_of(used.sum(axis=1))
+    neighbours = np.insert(table[used], offsets[tails], heads)
+    offsets += starts_of(np.bincount(tails, minlength=count))
+    return Graph(team, ranges, weights, ghosts, neighbours, offsets)
 
 
-class _Edges:
-    """A growing list of edges, which seldom outgrows its first size."""
+class _Runs:
+    """A rank's share of the curve, cut into runs of about `RUN_CELLS` cells of each type."""
 
-    def __init__(self, expected: int, dtype: type) -> None:
-        self.dtype, self._count = dtype, 0
-        self._ends: Array = np.empty((2, expected + expected // 8), dtype)
+    def __init__(self, share: CurveShare) -> None:
+        self._share = share
+        cuts = [block.buckets[RUN_CELLS::RUN_CELLS] for block in share.blocks]
+        firsts = distinct(np.concatenate([[0], *cuts]))
+        # The label at which each run ends.
+        self.ends = np.append(share.ranges.start + (firsts[1:] << share.shift), share.ranges.stop)
+        self._blocks: list[tuple[Block, int, list[int]]] = []
+        vertex = 0
+        for block in share.blocks:
+            rows = np.searchsorted(block.buckets, firsts.astype(block.buckets.dtype)).tolist()
+            self._blocks.append((block, vertex, [*rows, len(block.buckets)]))
+            vertex += len(block.buckets)
 
-    def add(self, pairs: Array) -> None:
-        stop = self._count + pairs.shape[1]
-        if stop > self._ends.shape[1]:
-            old, self._ends = self._ends, np.empty((2, 2 * stop), self.dtype)
-            self._ends[:, : self._count] = old[:, : self._count]
-        self._ends[:, self._count : stop] = pairs
-        self._count = stop
+    def of_labels(self, labels: Array) -> Array:
+        """The run of each of this rank's labels."""
+        start, shift = self._share.ranges.start, self._share.shift
+        ends = (self.ends - start + (1 << shift) - 1) >> shift
+        runs = np.repeat(np.arange(len(ends), dtype=np.int32), np.diff(ends, prepend=0))
+        return take(runs, (labels - start) >> shift)
 
-    def arrays(self) -> tuple[Array, Array]:
-        return self._ends[0, : self._count], self._ends[1, : self._count]
+    def cells(self, run: int) -> Iterator[tuple[slice, Array, tuple[tuple[int, ...], ...]]]:
+        """For each type with facets in a run: its vertices, their nodes, and the type's facets."""
+        for block, vertex, rows in self._blocks:
+            start, stop = rows[run : run + 2]
+            if block.cell.dimension and stop > start:
+                facets = block.cell.sides(block.cell.dimension - 1)
+                yield slice(vertex + start, vertex + stop), block.nodes[:, start:stop], facets
 
+    def facets(self, run: int) -> Iterator[tuple[slice, list[list[Array]]]]:
+        """For each type with facets in a run: its vertices, and their `side_nodes`."""
+        return ((rows, side_nodes(nodes, sides)) for rows, nodes, sides in self.cells(run))
 
-def _handed_on(
-    stretch: Stretch, ranges: Ranges, sources: list[_Source], runs: Array
-) -> tuple[Array, Array]:
-    """The facets that earlier runs hand on to this rank's, by lowest node, and their vertices."""
-    width = len(sources[0].sides[0])
-    columns, vertices = [np.zeros((width, 0), np.int32)], [np.zeros(0, np.int64)]
-    for source in sources:
-        for (start, stop), end in zip(
-            pairwise(source.rows.tolist()), runs[1:].tolist(), strict=True
-        ):
-            nodes = source.block.nodes[start:stop]
-            beyond = np.ascontiguousarray((nodes >= end).T).sum(axis=0, dtype=np.uint8)
-            rows = np.flatnonzero(beyond >= width)
-            found = side_columns(nodes.take(rows, axis=0).T, source.sides).reshape(width, -1)
-            late = np.flatnonzero(found[0] >= end)
-            columns.append(found.take(late, axis=1))
-            vertices.append(rows[late % max(len(rows), 1)] + (source.first_vertex + start))
-    places = stretch.places(np.concatenate(columns, axis=1))
-    route = Route.by_id(stretch.team, stretch.ranges, places[0])
-    nodes = route.send(places.T) - stretch.ranges.start
-    order = sort_with_order(nodes[:, 0])[1]
-    nodes = np.ascontiguousarray(nodes.take(order, axis=0).T)
-
-    # A later node that no local cell uses gets an index of its own.
-    beyond = nodes >= stretch.ranges.count
-    _, (known, slots) = compact([stretch.later, nodes[beyond] + stretch.ranges.start])
-    index = np.arange(slots.max(initial=0) + len(known) + 1) + stretch.node_count
-    index[known] = np.arange(stretch.ranges.count, stretch.node_count)
-    nodes[beyond] = index[slots]
-    narrow = index_type(int(index.max()) + stretch.node_count + len(index))
-    return nodes.astype(narrow), route.send(np.concatenate(vertices) + ranges.start)[order]
+    def without_facets(self) -> Iterator[slice]:
+        """The vertices of point cells."""
+        return (slice(at, at + rows[-1]) for b, at, rows in self._blocks if not b.cell.dimension)
 
 
-def _matches(sources: list[_Source], runs: Array, handed: Array, codes: Array) -> Iterator[Array]:
-    """For each run, the (2, edges) vertices that share a facet."""
-    limits = np.searchsorted(handed[0], runs).tolist()
-    for run, (low, end) in enumerate(pairwise(runs.tolist())):
-        share = slice(limits[run], limits[run + 1])
-        columns, vertices = [handed[:, share]], [codes[share]]
-        for source in sources:
-            start, stop = source.rows[run : run + 2].tolist()
-            nodes = np.ascontiguousarray(source.block.nodes[start:stop].T)
-            columns.append(side_columns(nodes, source.sides).reshape(len(handed), -1))
-            first = source.first_vertex + start
-            vertices += [np.arange(first, first + stop - start, dtype=codes.dtype)] * len(
-                source.sides
-            )
-        nodes = np.concatenate(columns, axis=1)
-        nodes -= low
-        mine = np.count_nonzero(nodes[0] < end - low)
-        np.minimum(nodes[0], end - low, out=nodes[0])
-        keys, order = sort_with_order(row_keys(nodes))
-        keys, cells = keys[:mine], join(vertices).take(order[:mine])
+def _handed_on(runs: _Runs, width: int) -> tuple[Array, Array, Array]:
+    """The facets that belong to later runs: their hashes, lowest nodes and places in the table."""
+    found = [(np.zeros(0, np.uint64), np.zeros(0, np.int64), np.zeros(0, np.int64))]
+    for run, end in enumerate(runs.ends.tolist()):
+        for vertices, nodes, facets in runs.cells(run):
+            beyond = np.add.reduce((nodes >= end).view(np.uint8), axis=0, dtype=np.uint8)
+            rows = (beyond >= min(map(len, facets))).nonzero()[0]
+            for column, side in enumerate(side_nodes(nodes.take(rows, axis=1), facets)):
+                if len(at := (side[0] >= end).nonzero()[0]):
+                    side = [each.take(at) for each in side]
+                    places = (rows.take(at) + vertices.start) * width + column
+                    found.append((side_hashes([side])[0], side[0], places))
+    hashes, lowest, places = map(np.concatenate, zip(*found, strict=True))
+    return hashes, lowest, places
+
+
+def _across(hashes: Array, cells: Array, crowds: list[Array]) -> Array:
+    """For each facet, the cell across it, or else its own.
+
+    The pairs of cells around a facet that has more than two are added to `crowds` instead.
+    """
+    partners, every = representatives(hashes), np.arange(len(hashes))
+    firsts = (partners != every).nonzero()[0]
+    lasts = partners.take(firsts, mode="wrap")
+    partners[lasts] = firsts
+    crowded = lasts[partners.take(lasts, mode="wrap") != firsts]
+    if len(crowded):
+        marks = np.zeros(len(hashes), bool)
+        marks[crowded] = True
+        members = np.concatenate([firsts[marks[lasts]], np.flatnonzero(marks)])
+        facets, order = sort_with_order(np.concatenate([lasts[marks[lasts]], marks.nonzero()[0]]))
+        partners[members], around = members, cells[members[order]]
         for gap in range(1, _CROWD):
-            at = np.flatnonzero(keys[gap:] == keys[:-gap])
-            if not len(at):
-                break
-            pairs = np.array([cells.take(at), cells[gap:].take(at)])
-            loops = pairs[0] == pairs[1]
-            yield pairs[:, ~loops] if loops.any() else pairs
+            at = np.flatnonzero((facets[gap:] == facets[:-gap]) & (around[gap:] != around[:-gap]))
+            crowds.append(np.array([around[at], around[gap:][at]]))
+    return cells.take(partners, mode="wrap")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parmesh.arrays import Array, chunks, compact, index_type, join, relabel, sort_with_order, take
+from parmesh.arrays import Array, chunks, index_type, join, radix_order, relabel, take
 from parmesh.mesh.cell_types import CELL_TYPES, CellType
 from parmesh.mesh.slab import Slab
 from parmesh.parallel.exchange import Lookup, Route
@@ -12,60 +12,10 @@ from parmesh.parallel.ranges import Ranges
 from parmesh.parallel.sort import positions, splitters
 from parmesh.parallel.team import Team
 
-# Bits of each coordinate in a key: two look-ups of half as many.
-_HALF = 10
-# One cell in this many has a say in where the ranks' stretches of the curve end.
-_SAMPLING = 16
-
-
-@dataclass
-class Block:
-    """The cells of one type that have come to this rank, by ascending lowest node."""
-
-    cell: CellType
-    # (cells, corners or more) local node indices.
-    nodes: Array
-    lowest: Array
-
-
-@dataclass
-class Trip:
-    """How the cells of one type came from the slabs."""
-
-    route: Route
-    order: Array
-
-    def back(self, values: Array) -> Array:
-        """Given a value per cell of the block, the value of each slab cell. Collective."""
-        unsorted = np.empty_like(values)
-        for rows in chunks(len(values)):
-            unsorted[self.order[rows].astype(np.intp)] = values[rows]
-        return self.route.reply(unsorted)
-
-
-@dataclass
-class Stretch:
-    """This rank's stretch of the curve. Nodes are numbered by their place on it.
-
-    A cell is with the rank that has its lowest node. Local indices count the rank's own nodes,
-    then the `later` ones that its cells use too, and so keep the order of the curve.
-    """
-
-    team: Team
-    ranges: Ranges
-    later: Array
-    blocks: dict[str, Block]
-
-    @property
-    def node_count(self) -> int:
-        return self.ranges.count + len(self.later)
-
-    def places(self, nodes: Array) -> Array:
-        """The places on the curve of local nodes. Not collective."""
-        places = np.add(nodes, self.ranges.start, dtype=np.int64)
-        beyond = nodes >= self.ranges.count
-        places[beyond] = self.later[nodes[beyond] - self.ranges.count]
-        return places
+# Bits of each coordinate in a key. With more, a key and its index would not sort as one integer.
+_BITS = 14
+# One cell in this many has a say in where the ranks' shares of the curve end.
+_SAMPLING = 64
 
 
 def morton_keys(team: Team, coords: Array) -> Array:
@@ -74,60 +24,122 @@ def morton_keys(team: Team, coords: Array) -> Array:
     low = team.min(np.array([axis.min(initial=np.inf) for axis in coords.T])) / 2
     high = team.max(np.array([axis.max(initial=-np.inf) for axis in coords.T])) / 2
     size = max(float((high - low).max()), np.finfo(float).tiny)
-    values = np.arange(1 << _HALF)
-    spread = np.bitwise_or.reduce([(values >> bit & 1) << 3 * bit for bit in range(_HALF)])
+    values = np.arange(1 << _BITS)
+    spread = np.bitwise_or.reduce([(values >> bit & 1) << 3 * bit for bit in range(_BITS)])
     keys = np.zeros(len(coords), np.int64)
     for rows in chunks(len(coords)):
         for axis, start in enumerate(low):
-            steps = ((coords[rows, axis] / 2 - start) / size * (4**_HALF - 1)).astype(np.int64)
-            bits = spread[steps >> _HALF] << 3 * _HALF | spread[steps & (1 << _HALF) - 1]
-            keys[rows] |= bits << axis
+            steps = ((coords[rows, axis] / 2 - start) / size * values[-1]).astype(np.intp)
+            keys[rows] |= spread.take(steps, mode="clip") << axis
     return keys
+
+
+def label_nodes(team: Team, slab: Slab, marked: list[int]) -> dict[str, Array]:
+    """The corners of the slab's cells, as labels that ascend along the curve. Collective.
+
+    Bit i of a label is set if the node is a corner of a cell of dimension `marked[i]`. A point
+    cell may lie on any node of another cell, so if there are any, all nodes are given.
+    """
+    share = slab.nodes
+    labels = positions(team, morton_keys(team, share.values)) << len(marked)
+    labels = labels.astype(index_type(share.ranges.total << len(marked)))
+    corners = {
+        kind: each.values[:, : CELL_TYPES[kind].corners] for kind, each in slab.cells.items()
+    }
+    for kind, nodes in corners.items():
+        if (dimension := CELL_TYPES[kind].dimension) in marked:
+            route = Route.by_id(team, share.ranges, nodes.ravel())
+            labels[route.send(nodes.ravel()) - share.ranges.start] |= 1 << marked.index(dimension)
+    arrays = [slab.cells[kind].values if "POI1" in corners else corners[kind] for kind in corners]
+    found = relabel(arrays, lambda ids: Lookup(team, share.ranges, ids).get(labels), exact=False)
+    return dict(zip(corners, found, strict=True))
+
+
+@dataclass
+class Block:
+    """The cells of one type that have come to this rank, in the order of the curve."""
+
+    cell: CellType
+    # The (corners, cells) labels of their nodes.
+    nodes: Array
+    # The bucket of each cell's lowest label, ascending.
+    buckets: Array
+
+
+@dataclass
+class CurveShare:
+    """This rank's range of the nodes' labels, and the cells whose lowest label lies in it."""
+
+    team: Team
+    ranges: Ranges
+    # A label's bucket is its distance from the start of the range, shifted right by this.
+    shift: int
+    blocks: list[Block]
+
+
+@dataclass
+class Migration:
+    """How the cells of one type came from the slabs to the curve. Each method is collective."""
+
+    route: Route
+    order: Array
+
+    def forward(self, values: Array) -> Array:
+        """Given a value for each of the slab's cells, that of each of the block's."""
+        return take(self.route.send(values), self.order)
+
+    def back(self, values: Array, out: Array) -> None:
+        """Given a value for each of the block's cells, set that of the slab's cells in `out`."""
+        unsorted = np.empty_like(values)
+        for rows in chunks(len(values)):
+            unsorted[self.order[rows].astype(np.intp)] = values[rows]
+        self.route.reply(unsorted, out)
 
 
 def _lowest(nodes: Array) -> Array:
     lowest = np.empty(len(nodes), nodes.dtype)
-    for rows in chunks(len(nodes)):
-        out = lowest[rows]
-        out[:] = nodes[rows, 0]
-        for column in nodes[rows].T[1:]:
+    for rows in chunks(len(nodes), 1 << 13):
+        out, columns = lowest[rows], nodes[rows].T
+        np.minimum(columns[0], columns[-1], out=out)
+        for column in columns[1:-1]:
             np.minimum(out, column, out=out)
     return lowest
 
 
-def along_curve(team: Team, slab: Slab) -> tuple[Stretch, dict[str, Trip]]:
-    """Send a copy of each cell's corners to its stretch of the curve. Collective."""
-    share = slab.nodes
-    places = positions(team, morton_keys(team, share.values)).astype(index_type(share.ranges.total))
-    # A point cell may lie on any node of another cell; all else is decided by corners.
-    every_node = "POI1" in slab.cells
-    corners = [
-        cells.values if every_node else cells.values[:, : CELL_TYPES[kind].corners]
-        for kind, cells in slab.cells.items()
+def along_curve(
+    team: Team, labels: dict[str, Array], staying: dict[str, Array], end: int, *, exact: bool
+) -> tuple[CurveShare, dict[str, Migration]]:
+    """Send the cells to their ranks on the curve, but for the rows `staying`. Collective.
+
+    `labels`, which is used up, is what `label_nodes` gives, all below `end`. Unless `exact`,
+    cells are sorted only into 65,536 buckets on each rank, which is quicker.
+    """
+    for kind, nodes in labels.items():
+        labels[kind] = nodes[:, : CELL_TYPES[kind].corners]
+    sample = [
+        np.delete(_lowest(nodes[::_SAMPLING]), rows[rows % _SAMPLING == 0] // _SAMPLING)
+        for nodes, rows in zip(labels.values(), map(staying.__getitem__, labels), strict=True)
     ]
-    leaving = relabel(corners, lambda ids: Lookup(team, share.ranges, ids).get(places))
-    sample = np.sort(join([_lowest(nodes[::_SAMPLING]) for nodes in leaving]))
-    bounds = np.concatenate([[0], splitters(team, sample), [share.ranges.total]])
+    bounds = np.concatenate([[0], splitters(team, np.sort(join(sample))), [end]])
     ranges = Ranges(bounds, team.rank)
+    shift = 0 if exact else max(ranges.count.bit_length() - 16, 0)
 
-    blocks, trips = {}, {}
-    for kind in slab.cells:
-        nodes = leaving.pop(0)
-        lowest, order = sort_with_order(_lowest(nodes))
-        route = Route(team, np.diff(np.searchsorted(lowest, bounds.astype(lowest.dtype))), order)
+    blocks, migrations = [], {}
+    for kind in list(labels):
+        nodes = labels.pop(kind)
+        ranks = ranges.rank_of(_lowest(nodes))
+        ranks[staying[kind]] = team.size
+        route = Route.to(team, ranks)
+        del ranks
         nodes = route.send(nodes)
-        nodes -= ranges.start
-        lowest, order = sort_with_order(_lowest(nodes), runs=True)
-        blocks[kind] = Block(CELL_TYPES[kind], take(nodes, order), lowest)
-        trips[kind] = Trip(route, order)
-        del nodes
-    return Stretch(team, ranges, _number_later_nodes(blocks, ranges), blocks), trips
-
-
-def _number_later_nodes(blocks: dict[str, Block], ranges: Ranges) -> Array:
-    flat = [block.nodes.reshape(-1) for block in blocks.values()]
-    beyond = [np.flatnonzero(nodes >= ranges.count) for nodes in flat]
-    later, indices = compact([nodes[at] for nodes, at in zip(flat, beyond, strict=True)])
-    for nodes, at, index in zip(flat, beyond, indices, strict=True):
-        nodes[at] = index + ranges.count
-    return later + ranges.start
+        buckets = _lowest(nodes)
+        buckets -= ranges.start
+        buckets >>= shift
+        order = radix_order(buckets, (ranges.count >> shift) + 1)
+        columns = np.empty(nodes.shape[::-1], nodes.dtype)
+        for rows in chunks(len(order), 1 << 13):
+            columns[:, rows] = nodes.take(order[rows], axis=0, mode="wrap").T
+            buckets[rows] = (columns[:, rows].min(axis=0) - ranges.start) >> shift
+        blocks.append(Block(CELL_TYPES[kind], columns, buckets))
+        migrations[kind] = Migration(route, order)
+    return CurveShare(team, ranges, shift, blocks), migrations

@@ -2,21 +2,11 @@
 
 import numpy as np
 
-from parmesh.arrays import Array, first_of_runs, scramble, sort_with_order, spans
+from parmesh.arrays import Array, sort_with_order, spans
 from parmesh.parallel.exchange import Lookup, Route
 from parmesh.parallel.ranges import Ranges
 from parmesh.parallel.team import Team
-
-
-def claims(node_ids: Array, parts: Array) -> Array:
-    """How strongly each part claims a node that its cells use; the highest claim owns it.
-
-    A hash shares the nodes of an interface evenly. A claim's low 32 bits are its part.
-    Not collective.
-    """
-    parts = parts.astype(np.uint64)
-    bids: Array = scramble(scramble(node_ids) + parts) << np.uint64(32) | parts
-    return bids
+from parmesh.partition.node_owners import choose_owners
 
 
 class Directory:
@@ -34,14 +24,11 @@ class Directory:
         self.orphans = ranges.start + np.flatnonzero(self._counts == 0)
         self.owners = np.full(ranges.count, team.rank, np.int32)
         self.owners[nodes] = self._users
-        contested = np.flatnonzero(self._counts[nodes] > 1)
-        if len(contested):
-            first = np.flatnonzero(first_of_runs(nodes[contested]))
-            bids = claims(ranges.start + nodes[contested], self._users[contested])
-            best = np.maximum.reduceat(bids, first)
-            self.owners[nodes[contested[first]]] = best.astype(np.uint32)
+        shared = self._counts > 1
+        rows, loads = shared[nodes], np.bincount(self.owners[~shared], minlength=team.size)
+        self.owners[shared] = choose_owners(team, nodes[rows], self._users[rows], loads)
         # Mask of the `used` nodes that other ranks use too.
-        self.shared = lookup.get(self._counts > 1)
+        self.shared = lookup.get(shared)
 
     def requests(self, wanted: Array) -> tuple[Array, Array]:
         """Ask for the cells around some nodes, and learn who asks for this rank's. Collective.

@@ -1,6 +1,6 @@
 """From slabs and an owner for each cell to a mesh with ghosts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from parmesh.arrays import (
 )
 from parmesh.mesh.mesh import Cells, Mesh, Nodes, Partition
 from parmesh.mesh.slab import Slab, Tags, first_ids
-from parmesh.mesh.whole import imbalance
+from parmesh.mesh.whole import imbalance, replicate
 from parmesh.parallel.exchange import Lookup, Route
 from parmesh.parallel.halo import Halo
 from parmesh.parallel.team import Team
@@ -33,14 +33,16 @@ class _Batch:
     tags: Tags
 
 
-def distribute(
-    team: Team, slab: Slab, owners: dict[str, Array], ghost_layers: int, edge_cut: int | None
-) -> Mesh:
+def distribute(team: Team, slab: Slab, owners: dict[str, Array], partition: Partition) -> Mesh:
     """Send each slab cell to the rank in `owners`, with its nodes and ghosts. Collective.
 
+    `partition` has the figures of `owners`, and the layers of ghosts that are wanted.
     The slab's cells and `owners` are used up, so that their memory is free as early as can be.
     Owned nodes, ghost nodes, and in each block owned and ghost cells, ascend by global id.
     """
+    if team.size == 1:
+        whole = replace(partition, edge_cut=0, ghost_layers=None)
+        return replace(replicate(team, slab), partition=whole)
     totals = slab.cell_totals()
     owned = {
         kind: _migrate(team, slab, kind, first, owners.pop(kind))
@@ -51,7 +53,7 @@ def distribute(
         batch.nodes = block
     del blocks
     directory = Directory(team, slab.nodes.ranges, used)
-    ghosts, ghost_owners = _ghost_cells(team, directory, used, owned, ghost_layers)
+    ghosts, ghost_owners = _ghost_cells(team, directory, used, owned, partition.ghost_layers or 0)
 
     outer = distinct(np.concatenate([used[:0], *(g.nodes.ravel() for g in ghosts.values())]))
     ids = np.sort(np.concatenate([used, outer[~find(used, outer)[1]], directory.orphans]))
@@ -72,7 +74,6 @@ def distribute(
         cell_owners += [np.broadcast_to(np.int32(team.rank), count), ghost_owners[kind]]
     cell_ids = np.concatenate([used[:0], *(batch.ids for batch in batches)], dtype=np.int64)
     tags = Tags.join([batch.tags for batch in batches])
-    counts = team.table([sum(len(batch.ids) for batch in batches[::2])])
     del batches
     ranks = np.concatenate(cell_owners)
     cells = Cells(
@@ -86,8 +87,15 @@ def distribute(
         cell_blocks,
         totals,
     )
-    partition = Partition(team.size, edge_cut, imbalance(counts), ghost_layers)
     return Mesh(team, slab.header, nodes, cells, partition)
+
+
+def figures_of(team: Team, owners: dict[str, Array], ghost_layers: int) -> Partition:
+    """What is known of the ranks given to the slab's cells, without the cell graph. Collective."""
+    counts = np.zeros(team.size, np.int64)
+    for ranks in owners.values():
+        counts += np.bincount(ranks, minlength=team.size)
+    return Partition(team.size, None, imbalance(team.sum(counts)), ghost_layers)
 
 
 def _migrate(team: Team, slab: Slab, kind: str, first_id: int, owners: Array) -> _Batch:

@@ -22,7 +22,7 @@ from parmesh.mesh.mesh import Mesh
 from parmesh.parallel.exchange import Route
 from parmesh.parallel.ranges import Ranges
 from parmesh.parallel.team import Team
-from parmesh.partition.directory import claims
+from parmesh.partition.node_owners import choose_owners
 from parmesh.parts.joints import Joints
 
 
@@ -159,17 +159,21 @@ class _Around:
             wanted[block[parts[block] != cell_parts[first : first + len(block), None]]] = True
 
         nodes, cells = [np.zeros(0, np.int32)], [np.zeros(0, index)]
-        best = np.zeros(len(ids), np.uint64)
         for block, first in pieces:
             at, column = np.nonzero(wanted[block])
             nodes.append(block[at, column])
             cells.append((first + at).astype(index))
-            np.maximum.at(best, nodes[-1], claims(ids[nodes[-1]], cell_parts[cells[-1]]))
         ordered, order = sort_with_order(np.concatenate(nodes))
         self._cells = take(np.concatenate(cells), order)
         self._starts = np.searchsorted(ordered, np.arange(len(ids) + 1, dtype=ordered.dtype))
-        claimed = np.diff(self._starts) > 0
-        parts[claimed] = best[claimed].astype(np.uint32)
+        pairs = ordered.astype(np.int64) * sharing.parts + take(cell_parts, self._cells)
+        pairs = distinct(pairs[take(mesh.nodes.owned, ordered) & first_of_runs(pairs)])
+        settled = mesh.nodes.owned & (self._starts[1:] == self._starts[:-1])
+        loads = np.bincount(parts[settled], minlength=sharing.parts)
+        contested, users = np.divmod(pairs, sharing.parts)
+        parts[contested[first_of_runs(contested)]] = choose_owners(
+            mesh.team, contested, users, loads
+        )
         self.node_parts = parts
 
     def cells(self, nodes: Array) -> Array:

@@ -34,6 +34,7 @@ def partition_figures(cut: Cut, shape: Partition) -> dict[str, Any]:
         "parts": shape.parts,
         "edge_cut": shape.edge_cut,
         "imbalance": shape.imbalance,
+        "pieces": shape.pieces,
         "ranks": [
             {"rank": at, **dict(zip(RANK_KEYS, row, strict=True)), "neighbours": neighbours[at]}
             for at, row in enumerate(table.tolist())

@@ -3,7 +3,7 @@
 import json
 import zlib
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, fields
+from dataclasses import MISSING, asdict, dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,9 @@ class Split:
     # The threshold that the mesh was checked with, if it was; the alarms, without a file's name.
     flatness: float | None
     alarms: list[str]
+    # A folder may lack these. The imbalance is by weight, if the cells had weights.
+    pieces: int | None = None
+    imbalance: float | None = None
 
 
 @dataclass(frozen=True)
@@ -104,7 +107,9 @@ def read_record(top: Item) -> Record | None:
             f"{VERSION}; upgrade parmesh, or split the mesh again"
         )
     stored = json.loads(group["split"].read("u").tobytes())
-    split = Split(*(stored[each.name] for each in fields(Split)))
+    split = Split(
+        *(stored[f.name] for f in fields(Split) if f.name in stored or f.default is MISSING)
+    )
     if not _is_sound(split):
         raise group["split"].fault("is damaged; split the mesh again")
     return Record(split, group.integer("part"), group.integer("checksum"))
@@ -118,7 +123,8 @@ def _is_sound(split: Split) -> bool:
         all_are(dict, split.cells)
         and list(split.cells) == [kind for kind in CELL_TYPES if kind in split.cells]
         and all_are(int, split.parts, split.nodes, split.ghost_layers, *split.cells.values())
-        and all_are(int, split.edge_cut or 0)
+        and all_are(int, split.edge_cut or 0, split.pieces or 0)
+        and all_are(float, split.imbalance or 1.0)
         and all_are(str, split.id, split.name, split.title, *split.alarms)
     )
 

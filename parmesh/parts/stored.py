@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -45,12 +45,15 @@ class Stored:
         return {kind: total for kind, total in self.totals.items() if kind}
 
     @property
-    def edge_cut(self) -> int | None:
-        return self.split.edge_cut if self.split else None
-
-    @property
     def ghost_layers(self) -> int:
         return self.split.ghost_layers if self.split else 1
+
+    def partition(self, counts: Array) -> Partition:
+        """The figures of the parts, given how many cells each owns. Not collective."""
+        if (split := self.split) is None:
+            return Partition(self.count, None, imbalance(counts), self.ghost_layers)
+        spread = split.imbalance or imbalance(counts)
+        return Partition(self.count, split.edge_cut, spread, split.ghost_layers, split.pieces)
 
     def lies_ready(self, ghost_layers: int | None) -> bool:
         """Whether each rank has read one part, with these layers of ghosts. Not collective.
@@ -88,7 +91,7 @@ class Stored:
         cells = Cells(team.rank, total, ids, owners, tags, families, halo, blocks, totals)
         counts = team.table([int(np.count_nonzero(cells.owned))])
         layers = self.ghost_layers if team.size > 1 else None
-        partition = Partition(team.size, self.edge_cut, imbalance(counts), layers)
+        partition = replace(self.partition(counts), ghost_layers=layers)
         return Mesh(team, header, nodes, cells, partition)
 
     def recall_checks(self, mesh: Mesh, flatness: float | None) -> None:

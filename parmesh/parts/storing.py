@@ -1,6 +1,7 @@
 """From a slab or a partitioned mesh to parts, and from those to a folder."""
 
 import os
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,11 +12,12 @@ from parmesh.formats.med.plan import Plan
 from parmesh.mesh.field_blocks import Blocks, local_blocks
 from parmesh.mesh.mesh import Mesh, Partition
 from parmesh.mesh.slab import Share, Slab, first_ids
-from parmesh.mesh.whole import imbalance, replicate
+from parmesh.mesh.whole import replicate
 from parmesh.parallel.exchange import Lookup, Route
 from parmesh.parallel.team import Team
-from parmesh.partition.distribute import distribute
+from parmesh.partition.distribute import distribute, figures_of
 from parmesh.partition.partitioner import partition
+from parmesh.partition.steering import Steering
 from parmesh.parts.cutting import Cut, Sharing, cut_by_rank, cut_up
 from parmesh.parts.folder import whole_folder
 from parmesh.parts.record import Split
@@ -25,24 +27,28 @@ from parmesh.parts.writer import PartWriter
 BATCH_BYTES = 1 << 25
 
 
-def make_parts(team: Team, slab: Slab, parts: int, layers: int) -> tuple[Cut, Partition]:
+def make_parts(
+    team: Team, slab: Slab, parts: int, layers: int, steering: Steering
+) -> tuple[Cut, Partition]:
     """Partition a slab, which is used up, and give each rank some of the parts. Collective."""
     with team.stages("partition"):
-        owners, edge_cut = partition(team, slab, parts)
+        owners, shape = partition(team, slab, parts, steering)
+        shape = replace(shape, ghost_layers=layers)
     with team.stages("distribute"):
-        none = np.zeros(0, np.int32)
-        counts = team.sum(np.bincount(join([none, *owners.values()]), minlength=parts))
         if team.size == 1:
-            mesh, cell_parts = replicate(team, slab), join([none, *owners.values()])
+            mesh, cell_parts = (
+                replicate(team, slab),
+                join([np.zeros(0, np.int32), *owners.values()]),
+            )
         elif parts == team.size:
-            mesh = distribute(team, slab, owners, layers, edge_cut)
+            mesh = distribute(team, slab, owners, shape)
         else:
             mesh, cell_parts = _gather_parts(slab, owners, Sharing(team, parts), layers)
         if parts == team.size:
             cut = cut_by_rank(mesh)
         else:
             cut = cut_up(mesh, Sharing(team, parts), cell_parts, layers)
-    return cut, Partition(parts, edge_cut, imbalance(counts), layers)
+    return cut, shape
 
 
 def _gather_parts(
@@ -56,7 +62,7 @@ def _gather_parts(
     del nodes
     ranges = {kind: share.ranges for kind, share in slab.cells.items()}
     ranks = {kind: sharing.rank_of(parts) for kind, parts in owners.items()}
-    mesh = distribute(team, slab, ranks, max(layers, 1), None)
+    mesh = distribute(team, slab, ranks, figures_of(team, ranks, max(layers, 1)))
     cells, found = mesh.cells, [np.zeros(0, np.int32)]
     for kind, first in first_ids(cells.totals).items():
         ids = cells.global_ids[cells.slices[kind]] - first
@@ -77,6 +83,8 @@ def describe(mesh: Mesh, shape: Partition, flatness: float | None, findings: lis
         shape.edge_cut,
         flatness,
         [alarm.removeprefix(f"{mesh.header.source}: ") for alarm in findings],
+        shape.pieces,
+        shape.imbalance,
     )
 
 

@@ -17,6 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="a mesh file, or a folder of parts")
     flags.add_partitioner_flag(parser, "sans")
     flags.add_ghost_flag(parser)
+    flags.add_steering_flags(parser)
     parser.add_argument(
         "--abscissa",
         action="store_true",

@@ -20,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_output(parser, "DIR", "the folder for 0.med, 1.med, ...")
     add("--parts", type=int, metavar="N", help="how many parts (default: one for each rank)")
     flags.add_ghost_flag(parser)
+    flags.add_steering_flags(parser)
     outputs.add_output_flags(parser, one_file=False)
     flags.add_input_flags(parser)
 

@@ -1,0 +1,29 @@
+"""How much work goes into each phase of the multilevel scheme."""
+
+from dataclasses import dataclass
+
+from parmesh.graph.refinement import Schedule
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The work spent on the initial partition, and the schedules of refinement."""
+
+    # The most initial partitions of each kind, and the most that they have parts between them.
+    trials: int
+    parts_tried: int
+    # How many of the best trials of each kind a rank refines.
+    finalists: int
+    coarsest: Schedule
+    middle: Schedule
+    finest: Schedule
+
+
+EFFORTS = {
+    "normal": Effort(
+        8, 512, 1, Schedule(40, 0.28, 0.08), Schedule(16, 0.25, 0.08), Schedule(80, 0.7, 0.2)
+    ),
+    "high": Effort(
+        24, 1536, 3, Schedule(300, 0.35, 0.08), Schedule(200, 0.3, 0.08), Schedule(800, 0.75, 0.2)
+    ),
+}

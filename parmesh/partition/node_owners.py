@@ -1,0 +1,78 @@
+"""Choosing the owners of the nodes that several parts use.
+
+The whole interface between two parts goes to one of them. The border between owned nodes is then
+as smooth as the cut, so a matrix-vector product needs few remote values. At first the lower part
+wins each interface; interfaces then change sides for as long as that evens out the nodes.
+"""
+
+import numpy as np
+
+from parmesh.arrays import Array, best_of_groups, distinct, first_of_runs, since_first
+from parmesh.parallel.exchange import gather
+from parmesh.parallel.team import Team
+
+# No interface changes sides once no part owns more than this over the mean.
+_EVEN = 1.03
+# Of the parts around one node, only the first so many may own it.
+_CANDIDATES = 6
+_ROUNDS, _STEPS = 3, 40
+
+
+def choose_owners(team: Team, nodes: Array, users: Array, loads: Array) -> Array:
+    """The owner of each distinct one of `nodes`, in order. Collective.
+
+    Each rank passes pairs of a node and a part that uses it, ascending, for any nodes that no other
+    rank passes; and for each part, how many more nodes it owns in any case.
+    """
+    parts, first = len(loads), first_of_runs(nodes)
+    kept = since_first(np.arange(len(nodes)), first) < _CANDIDATES
+    users, first = users[kept].astype(np.int64), first[kept]
+    nodes, starts = np.cumsum(first) - 1, np.flatnonzero(first)
+    # Each two users of a node contend for it.
+    found = [np.flatnonzero(nodes[gap:] == nodes[:-gap]) for gap in range(1, _CANDIDATES)]
+    lower, upper = np.concatenate(found), np.concatenate([r + 1 + g for g, r in enumerate(found)])
+    keys = users[lower] * parts + users[upper]
+    interfaces = distinct(gather(team, distinct(keys), range(team.size)))
+    places, ends = np.searchsorted(interfaces, keys), np.array(np.divmod(interfaces, parts))
+    counts = np.bincount(nodes)[nodes[lower]]
+    sizes = team.sum(
+        np.bincount(places, 2 / (counts * (counts - 1)), len(interfaces)).astype(float)
+    )
+
+    # Whether the upper part wins each interface. A node goes to the user that wins most.
+    flipped, least, best = np.zeros(len(interfaces), bool), np.inf, users[:0]
+    for turn in range(_ROUNDS + 1):
+        wins = np.bincount(np.where(flipped[places], upper, lower), minlength=len(users))
+        owners = np.maximum.reduceat(wins * parts + parts - 1 - users, starts)
+        owners = parts - 1 - owners % parts
+        totals = team.sum(loads + np.bincount(owners, minlength=parts)).astype(float)
+        if totals.max() < least:
+            least, best = totals.max(), owners
+        if turn == _ROUNDS or not _even_out(totals, ends, sizes, flipped):
+            break
+    return best.astype(np.int32)
+
+
+def _even_out(loads: Array, ends: Array, sizes: Array, flipped: Array) -> bool:
+    """Turn interfaces round, at most one of each part at a time. Returns whether any turned."""
+    mean, turned = loads.mean(), False
+
+    def cost(load: Array) -> Array:
+        result: Array = np.maximum(load - mean, 0) ** 3 + 0.01 * mean * (load - mean) ** 2
+        return result
+
+    for _ in range(_STEPS):
+        winners, losers = np.where(flipped, ends[::-1], ends)
+        gains = cost(loads[winners]) - cost(loads[winners] - sizes)
+        gains += cost(loads[losers]) - cost(loads[losers] + sizes)
+        chosen = np.flatnonzero(gains > 1e-6)
+        if loads.max() <= _EVEN * mean or not len(chosen):
+            break
+        both = np.repeat(chosen, 2)
+        favourites = both[best_of_groups(ends[:, chosen].T.ravel(), gains[both])]
+        chosen = np.flatnonzero(np.bincount(favourites) == 2)
+        loads[winners[chosen]] -= sizes[chosen]
+        loads[losers[chosen]] += sizes[chosen]
+        flipped[chosen] ^= True
+        turned = True
+    return turned

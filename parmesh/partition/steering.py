@@ -1,0 +1,116 @@
+"""What a user may ask of a partition, and what that means for each cell."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from math import isfinite
+from numbers import Real
+
+import numpy as np
+
+from parmesh import options
+from parmesh.arrays import Array
+from parmesh.errors import OptionError, suggestion
+from parmesh.mesh.cell_types import CELL_TYPES
+from parmesh.mesh.slab import Header
+
+Together = Iterable[str | Iterable[str]]
+
+
+@dataclass(frozen=True)
+class Steering:
+    """Checked options of the partitioner. Nothing here is collective."""
+
+    # By cell group or type.
+    weights: dict[str, float] = field(default_factory=dict)
+    # The cell groups of each entry get one owner.
+    together: tuple[tuple[str, ...], ...] = ()
+    effort: str = "normal"
+
+    @staticmethod
+    def checked(weights: object, together: object, effort: object) -> "Steering":
+        """From the arguments of `parmesh.read`."""
+        effort = options.word("effort", effort, options.EFFORTS)
+        return Steering(_checked_weights(weights), _checked_together(together), effort)
+
+    def __bool__(self) -> bool:
+        return self != Steering()
+
+    def require_names(self, header: Header) -> None:
+        """Raise unless the mesh has every group that is named."""
+        groups = header.cell_families.names
+        for name in self.weights:
+            _require_name(header, "weights", name, "cell group or type", [*groups, *CELL_TYPES])
+        for entry in self.together:
+            for name in entry:
+                _require_name(header, "together", name, "cell group", list(groups))
+
+    def family_weights(self, header: Header, kind: str) -> Array:
+        """The weight of a cell of one type, for each family: the largest that applies, or 1."""
+        families = header.cell_families
+        found = np.full(len(families.groups), self.weights.get(kind, -1), float)
+        for name, weight in self.weights.items():
+            members = families.of_group.get(name, [])
+            found[members] = np.maximum(found[members], weight)
+        return np.where(found < 0, 1, found)
+
+    def family_entries(self, header: Header) -> tuple[Array, Array]:
+        """Pairs of a family and an entry of `together` that names one of its groups."""
+        of_group = header.cell_families.of_group
+        pairs = [
+            (family, at)
+            for at, entry in enumerate(self.together)
+            for name in entry
+            for family in of_group[name]
+        ]
+        families, entries = np.array(pairs, np.intp).reshape(-1, 2).T
+        return families, entries
+
+
+def _checked_weights(weights: object) -> dict[str, float]:
+    if weights is None:
+        return {}
+    if not isinstance(weights, Mapping) or not all(isinstance(name, str) for name in weights):
+        raise OptionError(
+            f"weights cannot be {weights!r}; give a mapping of cell groups or types to numbers"
+        )
+    for name, weight in weights.items():
+        if isinstance(weight, bool) or not isinstance(weight, Real) or not _is_weight(weight):
+            raise OptionError(
+                f"the weight of {name} cannot be {weight!r}; use a finite number, 0 or more"
+            )
+    return {name: float(weight) for name, weight in weights.items()}
+
+
+def _is_weight(value: Real) -> bool:
+    try:
+        return isfinite(value) and not value < 0
+    except OverflowError:
+        return False
+
+
+def _checked_together(together: object) -> tuple[tuple[str, ...], ...]:
+    def listed(value: object) -> tuple[object, ...]:
+        if isinstance(value, set | frozenset):
+            return tuple(sorted(value, key=repr))
+        return (
+            tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
+        )
+
+    entries = [listed(entry) for entry in listed(() if together is None else together)]
+    if isinstance(together, Mapping) or not all(isinstance(n, str) for e in entries for n in e):
+        raise OptionError(
+            f"together cannot be {together!r}; give a list of cell groups, or of tuples of them"
+        )
+    return tuple(tuple(map(str, entry)) for entry in entries if entry)
+
+
+def _require_name(header: Header, option: str, name: str, what: str, known: list[str]) -> None:
+    if name not in known:
+        groups, hint = header.cell_families.names, suggestion(name, known)
+        if name in header.node_families.names:
+            hint = " (it is a group of nodes)"
+        present = ", ".join(groups[:20]) + ", ..." * (len(groups) > 20) or "none"
+        raise OptionError(
+            f"{header.source}: {option} names {name!r}, which is no {what}{hint}; the cell "
+            f"groups: {present}"
+        )

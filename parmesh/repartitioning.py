@@ -1,0 +1,195 @@
+"""Partitioning a mesh in memory anew, and bringing values along."""
+
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import replace
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from parmesh import options
+from parmesh.arrays import Array, join
+from parmesh.errors import OptionError
+from parmesh.mesh.fields import Field, checked_mesh
+from parmesh.mesh.mesh import Checks, Entities, Mesh
+from parmesh.mesh.moving import Mover, moved_field
+from parmesh.mesh.slab import first_ids
+from parmesh.mesh.whole import to_ranges, to_slab
+from parmesh.partition.distribute import distribute, figures_of
+from parmesh.partition.partitioner import partition
+from parmesh.partition.steering import Steering, Together
+from parmesh.reading import give_alarms
+
+
+def repartition(
+    mesh: Mesh,
+    *,
+    weights: ArrayLike | Mapping[str, float] | None = None,
+    owners: ArrayLike | None = None,
+    together: Together | None = None,
+    effort: str = "normal",
+    ghost_layers: int | None = None,
+) -> Mesh:
+    """The same mesh, shared out anew over the same ranks. Collective; `mesh` stays as it is.
+
+    Args:
+        mesh: a partitioned mesh, of which few cells will move, or a whole one.
+        weights: the cost of each local cell, or weights by cell group or type as for `read`.
+            The values of ghosts are ignored. By default every cell costs the same.
+        owners: the new owner of each local cell, in place of any partitioning. The values of
+            ghosts are ignored.
+        together: as for `read`; by default what the mesh was partitioned with.
+        effort: as for `read`.
+        ghost_layers: by default as many as the mesh has, or 1 if it is whole.
+
+    Raises:
+        OptionError: on every rank, whichever rank's arguments are wrong.
+    """
+    team = checked_mesh(mesh).team
+    with team.together(mesh.header.source):
+        by_name = weights if isinstance(weights, Mapping) else None
+        steering = Steering.checked(by_name, together, effort)
+        if owners is not None and (steering or weights is not None):
+            raise OptionError(
+                "owners leave nothing to choose; leave out weights, together and effort"
+            )
+        if together is None and owners is None:
+            steering = replace(steering, together=mesh.together)
+        held = mesh.partition.ghost_layers
+        layers = (1 if held is None else held) if ghost_layers is None else ghost_layers
+        layers = options.whole_number("ghost_layers", layers, 0)
+        team.require_same("the options", (steering, layers, weights is None, owners is None))
+
+        slab = replace(to_slab(mesh), header=deepcopy(mesh.header))
+        if owners is not None:
+            ranks = _in_slab_order(mesh, _checked_owners(mesh, owners))
+            shape = figures_of(team, ranks, layers)
+        else:
+            costs = current = None
+            if weights is not None and by_name is None:
+                costs = _joined(_in_slab_order(mesh, _checked_costs(mesh, weights)))
+            if held is not None:
+                current = _joined(_in_slab_order(mesh, mesh.cells.owners))
+            ranks, shape = partition(
+                team, slab, team.size, steering, weights=costs, current=current
+            )
+        moved = distribute(team, slab, ranks, replace(shape, ghost_layers=layers))
+        moved.together, moved.checks = steering.together, _moved_checks(mesh, moved)
+        if mesh.abscissa is not None:
+            moved.abscissa = Mover(team, mesh.cells, moved.cells)(mesh.abscissa)
+        give_alarms(team, moved.alarms[len(mesh.alarms) :])
+    return moved
+
+
+@overload
+def transfer(values: Field, source: Mesh, /) -> Field: ...
+@overload
+def transfer(values: ArrayLike, source: Entities, target: Entities) -> Array: ...
+def transfer(values: Any, source: Mesh | Entities, target: Any = None) -> Any:
+    """Bring values from one partition of a mesh to another, by global id. Collective.
+
+    `transfer(values, mesh.nodes, moved.nodes)` takes an array with a row for each local node of
+    `mesh`, and gives one with a row for each of `moved`; the same holds for cells. Only the owned
+    rows are read, and ghosts get their owners' rows. `transfer(field, moved)` gives a `Field`.
+
+    Raises:
+        OptionError: on every rank, whichever rank's arguments are wrong.
+    """
+    if isinstance(values, Field):
+        with values.mesh.team.together():
+            source, target = (
+                (target, None) if source is values.mesh and target else (source, target)
+            )
+            if not isinstance(source, Mesh) or target is not None:
+                raise OptionError("a field takes only its new mesh: transfer(field, mesh)")
+            return moved_field(values, source)
+    if not isinstance(source, Entities):
+        raise OptionError(
+            "give the nodes or cells of two meshes: transfer(values, a.nodes, b.nodes)"
+        )
+    team = source.halo.team
+    with team.together():
+        mover, rows = Mover(team, source, target), np.asarray(values)
+        if rows.dtype.hasobject or rows.shape[:1] != (len(source),):
+            raise OptionError(
+                f"values cannot be {rows.dtype} of shape {rows.shape} on rank {team.rank}; give "
+                f"a row of numbers for each of its {len(source)} local entries, ghosts included"
+            )
+        layouts = {
+            each for each in team.collect(len(rows) and (rows.dtype, rows.shape[1:])) if each
+        }
+        if len(layouts) > 1:
+            shown = " and ".join(sorted(f"{dtype} {shape}" for dtype, shape in layouts))
+            raise OptionError(f"the rows of values must be alike on every rank, but are {shown}")
+        for dtype, shape in layouts if not len(rows) else ():
+            rows = np.zeros((0, *shape), dtype)
+        return mover(rows)
+
+
+def _per_cell(mesh: Mesh, option: str, given: ArrayLike, kinds: str, what: str) -> Array:
+    values = np.asarray(given)
+    if values.shape != (len(mesh.cells),) or (len(values) and values.dtype.kind not in kinds):
+        raise OptionError(
+            f"{option} cannot be {values.dtype} of shape {values.shape} on rank {mesh.team.rank}; "
+            f"give {what} for each of its {len(mesh.cells)} local cells, ghosts included"
+        )
+    return values
+
+
+def _refuse(mesh: Mesh, what: str, values: Array, allowed: Array, remedy: str) -> None:
+    for cell in np.flatnonzero(mesh.cells.owned & ~allowed)[:1].tolist():
+        raise OptionError(
+            f"the {what} of local cell {cell} on rank {mesh.team.rank} cannot be {values[cell]}; "
+            f"use {remedy}"
+        )
+
+
+def _checked_costs(mesh: Mesh, weights: Any) -> Array:
+    costs = _per_cell(mesh, "weights", weights, "biuf", "a number").astype(float)
+    _refuse(mesh, "weight", costs, np.isfinite(costs) & (costs >= 0), "a finite number, 0 or more")
+    return costs
+
+
+def _checked_owners(mesh: Mesh, owners: ArrayLike) -> Array:
+    ranks, size = _per_cell(mesh, "owners", owners, "iu", "a whole number"), mesh.team.size
+    _refuse(mesh, "owner", ranks, (ranks >= 0) & (ranks < size), f"a rank from 0 to {size - 1}")
+    return ranks.astype(np.int32)
+
+
+def _in_slab_order(mesh: Mesh, values: Array) -> dict[str, Array]:
+    """Given a value for each local cell, that of each cell of `to_slab`, by type. Collective."""
+    cells, found = mesh.cells, {}
+    for kind, first in first_ids(cells.totals).items():
+        block, rows = cells.slices[kind], cells.owned_rows(kind)
+        move = to_ranges(mesh.team, cells.global_ids[block][rows] - first, cells.totals[kind])
+        found[kind] = move(values[block][rows])
+    return found
+
+
+def _joined(by_type: dict[str, Array]) -> Array | None:
+    return join(list(by_type.values())) if by_type else None
+
+
+def _moved_checks(mesh: Mesh, moved: Mesh) -> Checks | None:
+    """The findings of the checks, by the new local indices. Collective."""
+    checks = mesh.checks
+    if checks is None or not (checks.orphan_nodes or checks.duplicate_cells or checks.flat_cells):
+        return checks
+
+    def carried(side: str, indices: Array, values: Array | float) -> tuple[Array, Array]:
+        source, target = getattr(mesh, side), getattr(moved, side)
+        marks = np.full(len(source), -1.0)
+        marks[indices] = values
+        marks = Mover(mesh.team, source, target)(marks)
+        found = np.flatnonzero(target.owned & (marks >= 0))
+        return found, marks[found]
+
+    flat, ratios = carried("cells", checks.flat_cell_indices, checks.flat_cell_ratios)
+    return replace(
+        checks,
+        orphan_node_indices=carried("nodes", checks.orphan_node_indices, 0)[0],
+        duplicate_cell_indices=carried("cells", checks.duplicate_cell_indices, 0)[0],
+        flat_cell_indices=flat,
+        flat_cell_ratios=ratios,
+    )

@@ -281,6 +281,13 @@ def test_sections_that_hold_something_are_noted(read):
     ]
 
 
+@pytest.mark.parametrize("text", ['View "T" {\nSP(0,0,0){1};\n};\n', "costs 3 $\n"])
+def test_text_outside_the_sections_is_noted(read, text):
+    assert read(MSH41 + "\n \n\x1a").header.not_carried == []
+    for content in MSH41 + text, MSH41.replace("$Nodes", text + "$Nodes"):
+        assert read(content).header.not_carried == ["the text outside the sections"]
+
+
 @pytest.mark.mpi
 def test_a_mesh_that_is_written_again_is_one_mesh(shared_tmp, on_root):
     elements = "1 2 2 1 1 10 30 20", "2 2 2 2 1 10 30 20", "3 2 2 1 1 10 20 7"

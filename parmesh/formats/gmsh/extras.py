@@ -16,6 +16,7 @@ from parmesh.formats.text.stream import decode
 
 PARTITION = NotCarried("the partition of the MSH file")
 PARAMETERS = NotCarried("the parametric coordinates of nodes")
+LOOSE_TEXT = NotCarried("the text outside the sections")
 _RESULTS = ("$nodedata", "$elementdata", "$elementnodedata")
 
 

@@ -44,19 +44,21 @@ class _Format:
     data_size: int = 8
 
 
-def _next_section(stream: Stream) -> str | None:
-    """The next section's name. As in Gmsh, text between sections is a comment."""
+def _next_section(stream: Stream) -> tuple[str | None, bool]:
+    """The next section's name, and whether text comes before it, which Gmsh too passes over."""
+    filled = False
     while True:
-        for _ in stream.blocks(until=b"$"):
-            pass
+        for block in stream.blocks(until=b"$"):
+            filled = filled or bool(block.data.strip(b"\0\x1a \t\r\n\f"))
         line = stream.filled_line()
         if line is None:
-            return None
+            return None, filled
         if line.startswith(b"$"):
             name = decode(line.split()[0][:80])
             if name.lower().startswith("$end"):
                 raise stream.fault(f"{name!r} ends a section that has not begun", MEND)
-            return name
+            return name, filled
+        filled = True
 
 
 def _is_end(line: bytes, section: str) -> bool:
@@ -79,7 +81,7 @@ def _skip(stream: Stream, section: str) -> bool:
 
 def _read_format(stream: Stream) -> _Format:
     """What $MeshFormat says. MSH 1 has none."""
-    while (section := _next_section(stream)) and section.lower() != "$meshformat":
+    while (section := _next_section(stream)[0]) and section.lower() != "$meshformat":
         if section.lower() in ("$nod", "$noe", "$elm"):
             return _Format()
         if section.lower() in _NODES + _ELEMENTS + _ENTITIES:
@@ -122,7 +124,12 @@ class _Parser:
     def pieces(self, unnamed_groups: bool) -> Iterator[Piece]:
         """All that the file holds."""
         element_sections, highest_axis = 0, 1
-        while section := _next_section(self.stream):
+        while True:
+            section, follows_text = _next_section(self.stream)
+            if follows_text:
+                yield extras.LOOSE_TEXT
+            if not section:
+                break
             element_sections += section.lower() in _ELEMENTS
             for piece in self._section(section):
                 if isinstance(piece, NodeRows):

@@ -99,7 +99,8 @@ def _metis(graph: Graph, vertices: Array, shares: Array, imbalance: float, seed:
         ends = np.cumsum(shares + 1e-300)[:-1] / (shares.sum() or 1)
         return np.asarray(np.searchsorted(ends, middles))
     # METIS fails on a vertex that fills a part, and takes whole numbers only.
-    weights = np.minimum(weights, 0.55 * weights.sum() / parts)
+    while weights.max() > 0.6 * weights.sum() / parts:
+        weights = np.minimum(weights, 0.55 * weights.sum() / parts)
     return part_graph(
         parts,
         starts_of(np.bincount(index[tails[inside]], minlength=len(vertices))),

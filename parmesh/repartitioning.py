@@ -1,9 +1,9 @@
 """Partitioning a mesh in memory anew, and bringing values along."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from copy import deepcopy
 from dataclasses import replace
-from typing import Any, overload
+from typing import Any, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,10 +16,13 @@ from parmesh.mesh.mesh import Checks, Entities, Mesh
 from parmesh.mesh.moving import Mover, moved_field
 from parmesh.mesh.slab import first_ids
 from parmesh.mesh.whole import to_ranges, to_slab
+from parmesh.parallel.team import Team
 from parmesh.partition.distribute import distribute, figures_of
-from parmesh.partition.partitioner import partition
+from parmesh.partition.partitioner import IMBALANCE_ALARM, partition
 from parmesh.partition.steering import Steering, Together
 from parmesh.reading import give_alarms
+
+_USAGE = "give the nodes or cells of two meshes: transfer(values, a.nodes, b.nodes)"
 
 
 def repartition(
@@ -59,15 +62,21 @@ def repartition(
         held = mesh.partition.ghost_layers
         layers = (1 if held is None else held) if ghost_layers is None else ghost_layers
         layers = options.whole_number("ghost_layers", layers, 0)
-        team.require_same("the options", (steering, layers, weights is None, owners is None))
+        team.require_same("the options", (steering, layers))
+        by_cell = "weights" if weights is not None and by_name is None else None
+        team.require_same("what is given by cell", by_cell if owners is None else "owners")
 
         slab = replace(to_slab(mesh), header=deepcopy(mesh.header))
+        # What was said of the old balance no longer holds.
+        outdated = f"{mesh.header.source}: {IMBALANCE_ALARM}"
+        slab.header.alarms = [alarm for alarm in mesh.alarms if not alarm.startswith(outdated)]
+        known = len(slab.header.alarms)
         if owners is not None:
             ranks = _in_slab_order(mesh, _checked_owners(mesh, owners))
             shape = figures_of(team, ranks, layers)
         else:
             costs = current = None
-            if weights is not None and by_name is None:
+            if by_cell:
                 costs = _joined(_in_slab_order(mesh, _checked_costs(mesh, weights)))
             if held is not None:
                 current = _joined(_in_slab_order(mesh, mesh.cells.owners))
@@ -78,7 +87,7 @@ def repartition(
         moved.together, moved.checks = steering.together, _moved_checks(mesh, moved)
         if mesh.abscissa is not None:
             moved.abscissa = Mover(team, mesh.cells, moved.cells)(mesh.abscissa)
-        give_alarms(team, moved.alarms[len(mesh.alarms) :])
+        give_alarms(team, moved.alarms[known:])
     return moved
 
 
@@ -96,39 +105,54 @@ def transfer(values: Any, source: Mesh | Entities, target: Any = None) -> Any:
     Raises:
         OptionError: on every rank, whichever rank's arguments are wrong.
     """
-    if isinstance(values, Field):
-        with values.mesh.team.together():
-            source, target = (
-                (target, None) if source is values.mesh and target else (source, target)
-            )
+    is_field = isinstance(values, Field)
+    team = _team_of(values.mesh if is_field else None, source, target)
+    with team.together():
+        team.require_same("the kind of values", "a field" if is_field else "an array")
+        if is_field:
             if not isinstance(source, Mesh) or target is not None:
                 raise OptionError("a field takes only its new mesh: transfer(field, mesh)")
             return moved_field(values, source)
-    if not isinstance(source, Entities):
+        if not isinstance(source, Entities):
+            raise OptionError(_USAGE)
+        return Mover(team, source, target)(_checked_rows(team, values, len(source)))
+
+
+def _team_of(*arguments: object) -> Team:
+    """The ranks of the first mesh, nodes or cells, so that a wrong call can fail on them all."""
+    for each in arguments:
+        if isinstance(each, Mesh | Entities):
+            return each.team if isinstance(each, Mesh) else each.halo.team
+    raise OptionError(_USAGE)
+
+
+def _as_array(given: ArrayLike) -> Array:
+    """Rows of unequal length become objects, which every caller refuses."""
+    try:
+        return np.asarray(given)
+    except ValueError:
+        return np.fromiter(cast(Iterable[object], given), object)
+
+
+def _checked_rows(team: Team, values: ArrayLike, count: int) -> Array:
+    """`count` rows, alike on all ranks; a rank without any takes the others' type. Collective."""
+    rows = _as_array(values)
+    if rows.dtype.hasobject or rows.shape[:1] != (count,):
         raise OptionError(
-            "give the nodes or cells of two meshes: transfer(values, a.nodes, b.nodes)"
+            f"values cannot be {rows.dtype} of shape {rows.shape} on rank {team.rank}; give a row "
+            f"of numbers for each of its {count} local entries, ghosts included"
         )
-    team = source.halo.team
-    with team.together():
-        mover, rows = Mover(team, source, target), np.asarray(values)
-        if rows.dtype.hasobject or rows.shape[:1] != (len(source),):
-            raise OptionError(
-                f"values cannot be {rows.dtype} of shape {rows.shape} on rank {team.rank}; give "
-                f"a row of numbers for each of its {len(source)} local entries, ghosts included"
-            )
-        layouts = {
-            each for each in team.collect(len(rows) and (rows.dtype, rows.shape[1:])) if each
-        }
-        if len(layouts) > 1:
-            shown = " and ".join(sorted(f"{dtype} {shape}" for dtype, shape in layouts))
-            raise OptionError(f"the rows of values must be alike on every rank, but are {shown}")
-        for dtype, shape in layouts if not len(rows) else ():
-            rows = np.zeros((0, *shape), dtype)
-        return mover(rows)
+    found = team.collect((count, (rows.dtype, rows.shape[1:])))
+    layouts = {layout for held, layout in found if held} or {found[0][1]}
+    if len(layouts) > 1:
+        shown = " and ".join(sorted(f"{dtype} {shape}" for dtype, shape in layouts))
+        raise OptionError(f"the rows of values must be alike on every rank, but are {shown}")
+    dtype, shape = layouts.pop()
+    return rows if count else np.zeros((0, *shape), dtype)
 
 
 def _per_cell(mesh: Mesh, option: str, given: ArrayLike, kinds: str, what: str) -> Array:
-    values = np.asarray(given)
+    values = _as_array(given)
     if values.shape != (len(mesh.cells),) or (len(values) and values.dtype.kind not in kinds):
         raise OptionError(
             f"{option} cannot be {values.dtype} of shape {values.shape} on rank {mesh.team.rank}; "

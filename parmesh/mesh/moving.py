@@ -27,6 +27,7 @@ class Mover:
             )
         if team.private.Compare(target.halo.team.private) not in (MPI.IDENT, MPI.CONGRUENT):
             raise OptionError("values cannot go to a mesh on other ranks; use one communicator")
+        team.require_same("the nodes or cells", _extent(source))
         self._team, self._source, self._target = team, source, target
 
     def __call__(self, values: Array) -> Array:

@@ -23,6 +23,9 @@ from parmesh.partition.curve import along_curve, label_nodes
 from parmesh.partition.hosts import find_hosts
 from parmesh.partition.steering import Steering
 
+# How an alarm about the balance goes on after the name of the file.
+IMBALANCE_ALARM = "the imbalance of the"
+
 
 def partition(
     team: Team,
@@ -78,7 +81,7 @@ def _scaled(team: Team, weights: Array, source: str) -> Array:
 
 def _explain_imbalance(slab: Slab, steering: Steering, shape: Partition, weighted: bool) -> None:
     start = (
-        f"{slab.header.source}: the imbalance of the {shape.parts} parts is {shape.imbalance:.3f}, "
+        f"{slab.header.source}: {IMBALANCE_ALARM} {shape.parts} parts is {shape.imbalance:.3f}, "
         f"above {IMBALANCE}"
     )
     if steering.together:

@@ -97,7 +97,7 @@ def test_json_is_one_object_and_nothing_else(tmp_path):
     }
     assert list(timings) == ["read", "partition", "distribute", "check"]
     ranks = partition.pop("ranks")
-    assert partition == {"parts": 3, "edge_cut": 8, "imbalance": 1.0}
+    assert partition == {"parts": 3, "edge_cut": 8, "imbalance": 1.0, "pieces": 3}
     assert sum(rank["owned_nodes"] for rank in ranks) == 63
     counts = [
         (r["owned_cells"], r["ghost_cells"], r["owned_nodes"] + r["ghost_nodes"]) for r in ranks

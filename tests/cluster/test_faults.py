@@ -15,8 +15,8 @@ import pytest
 
 import parmesh
 from parmesh.analysis.report import print_report
+from parmesh.graph import multilevel
 from parmesh.parallel.team import Team
-from parmesh.partition import multilevel
 from support.med_fields import FIELDS, write_result
 from support.med_files import write_med
 from support.models import box

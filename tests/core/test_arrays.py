@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from parmesh import arrays
-from parmesh.partition.graph import sum_by_key
+from parmesh.arrays import sum_by_key
 
 # Small values repeat; large ones leave no room for packing.
 ids = st.one_of(st.integers(0, 9), st.integers(0, 2**40), st.integers(2**63 - 3, 2**63 - 2))

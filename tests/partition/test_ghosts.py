@@ -3,6 +3,7 @@ import pytest
 
 import parmesh
 from parmesh.analysis.checks import check_mesh
+from parmesh.mesh.mesh import Partition
 from parmesh.mesh.slab import Header, Share, Slab, Tags
 from parmesh.parallel.ranges import Ranges
 from parmesh.partition.distribute import distribute
@@ -91,6 +92,7 @@ def test_a_wrong_array_leaves_no_neighbour_waiting(comm, on_root, shared_tmp):
         mesh.nodes.halo.update(np.zeros(len(mesh.nodes) + (comm.rank == 0)))
 
 
+@pytest.mark.mpi(min_size=2)
 def test_ids_beyond_32_bits(team):
     """The ranks hold the last few nodes and cells of a mesh of billions."""
     model, first_node, first_cell = box(6, 2, 2), 2**33 - 5, 2**32 - 7
@@ -104,7 +106,7 @@ def test_ids_beyond_32_bits(team):
     cells = share(block + first_node, first_cell)
     slab = Slab(Header("x", "med", "X"), share(model.coords, first_node), {"HEXA8": cells})
     owners = ((cells.ranges.ids() - first_cell) * team.size // 25).astype(np.int32)
-    mesh = distribute(team, slab, {"HEXA8": owners}, 1, None)
+    mesh = distribute(team, slab, {"HEXA8": owners}, Partition(team.size, None, 1.0, 1))
     check_mesh(mesh, 1e-3)
 
     nodes, ids = mesh.nodes, mesh.cells.global_ids

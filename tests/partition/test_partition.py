@@ -1,3 +1,5 @@
+from collections import defaultdict
+
 import numpy as np
 import pymetis
 import pytest
@@ -5,9 +7,10 @@ import pytest
 import parmesh
 from parmesh import arrays
 from parmesh.formats.registry import read_slab
-from parmesh.partition import adjacency, multilevel
 from parmesh.partition.partitioner import partition
+from parmesh.partition.steering import Steering
 from parmesh.settings import make_request
+from support.graphs import cut_of, pieces_of
 from support.med_files import write_med
 from support.models import Model, assert_same, box, in_global_order, model_of
 from support.shapes import SHAPES, hosts_and_pairs, joined, line, only, points
@@ -16,31 +19,26 @@ pytestmark = [pytest.mark.mpi, pytest.mark.filterwarnings("ignore::parmesh.MeshA
 
 
 @pytest.fixture
-def as_if_large(monkeypatch):
-    """Small meshes take the road of large ones: many runs of the curve, and many levels."""
-    monkeypatch.setattr(adjacency, "RUN_CELLS", 50)
-    monkeypatch.setattr(multilevel, "COARSEST", 40)
-    monkeypatch.setattr(multilevel, "COARSEST_PER_PART", 10)
-
-
-@pytest.fixture
 def cut_up(team, on_root, shared_tmp):
-    """Partition a model; gives every cell's part, and the cut."""
+    """Partition a model; gives every cell's part, and the figures."""
 
     def work(model, parts):
         path = on_root(write_med, shared_tmp / "mesh.med", model)
         with team.together():
-            owners, cut = partition(team, read_slab(team, make_request(team, path)), parts)
-        return np.concatenate([p for own in owners.values() for p in team.comm.allgather(own)]), cut
+            slab = read_slab(team, make_request(team, path))
+            owners, shape = partition(team, slab, parts, Steering())
+        shares = [share for own in owners.values() for share in team.comm.allgather(own)]
+        return np.concatenate(shares), shape
 
     return work
 
 
-def assert_sound(model, owners, cut, parts):
+def assert_sound(model, owners, shape, parts):
     hosts, pairs = hosts_and_pairs(model)
-    for rider, seats in hosts.items():
-        assert owners[rider] in owners[list(seats)]
-    assert cut == sum(owners[a] != owners[b] for a, b in pairs)
+    for cell, candidates in hosts.items():
+        assert owners[cell] in owners[list(candidates)]
+    assert shape.edge_cut == cut_of(pairs, owners)
+    assert shape.pieces == pieces_of(pairs, owners) - len(hosts)
     counts = np.bincount(owners, minlength=parts)
     assert len(counts) == parts
     assert np.count_nonzero(counts) == min(parts, len(owners) - len(hosts))
@@ -55,7 +53,7 @@ def test_a_partitioned_mesh_is_whole_and_balanced(comm, on_root, shared_tmp, sha
     mesh = parmesh.read(on_root(write_med, shared_tmp / "a.med", model), partitioner="PtScotch")
     assert_same(model_of(mesh), model)
     owners = in_global_order(mesh, mesh.cells, mesh.cells.owners)
-    assert_sound(model, owners, mesh.partition.edge_cut, comm.size)
+    assert_sound(model, owners, mesh.partition, comm.size)
     assert mesh.partition.imbalance == pytest.approx(
         np.bincount(owners).max() / len(owners) * comm.size
     )
@@ -88,16 +86,48 @@ def test_separate_pieces_are_cut_when_balance_needs_it(cut_up):
     assert_sound(model, *cut_up(model, 2), 2)
 
 
+@pytest.mark.parametrize("parts", [2, 3])
+def test_separate_bodies_are_dealt_out_whole(cut_up, parts):
+    model = joined(*(only(box(4, 4, n), "HEXA8") for n in (7, 6, 5, 4, 3, 3, 2)))
+    owners, shape = cut_up(model, parts)
+    assert_sound(model, owners, shape, parts)
+    assert (shape.edge_cut, shape.pieces) == (0, 7)
+
+
+@pytest.mark.usefixtures("as_if_large")
+def test_a_coil_is_cut_once_between_parts(cut_up):
+    """Its turns lie close together, but only the graph counts."""
+    owners, shape = cut_up(line(3000), 5)
+    assert_sound(line(3000), owners, shape, 5)
+    assert (shape.edge_cut, shape.pieces) == (4, 5)
+
+
+def test_the_border_between_owned_nodes_is_smooth(comm, on_root, shared_tmp):
+    model = only(box(32, 6, 6), "HEXA8")
+    mesh = parmesh.read(on_root(write_med, shared_tmp / "a.med", model), partitioner="ptscotch")
+    cells = in_global_order(mesh, mesh.cells, mesh.cells.owners)
+    nodes, users = in_global_order(mesh, mesh.nodes, mesh.nodes.owners), defaultdict(set)
+    for owner, row in zip(cells.tolist(), model.blocks["HEXA8"].tolist(), strict=True):
+        for node in row:
+            users[node].add(owner)
+    winners = defaultdict(set)
+    for node, ranks in users.items():
+        assert nodes[node] in ranks
+        winners[frozenset(ranks)].add(nodes[node])
+    assert all(len(ranks) == 1 for ranks in winners.values())
+    assert np.bincount(nodes).max() <= 1.15 * len(nodes) / comm.size
+
+
 def test_the_cut_is_close_to_that_of_metis(cut_up):
     """With the real settings, on a mesh large enough to be merged."""
     model = only(box(20, 16, 15, "TETRA4"), "TETRA4")
-    owners, cut = cut_up(model, 5)
-    pairs = assert_sound(model, owners, cut, 5)
+    owners, shape = cut_up(model, 5)
+    pairs = assert_sound(model, owners, shape, 5)
     neighbours = [[] for _ in owners]
     for a, b in sorted(pairs):
         neighbours[a].append(b)
         neighbours[b].append(a)
-    assert cut <= 1.10 * pymetis.part_graph(5, neighbours, recursive=False).edge_cuts
+    assert shape.edge_cut <= 1.05 * pymetis.part_graph(5, neighbours, recursive=False).edge_cuts
 
 
 @pytest.mark.usefixtures("as_if_large")

@@ -78,3 +78,18 @@ def hosts_and_pairs(model):
             for side in cell.sides(cell.dimension - 1):
                 facets[frozenset(nodes[i] for i in side)].append(at)
     return hosts, {pair for around in facets.values() for pair in combinations(around, 2)}
+
+
+def zoned(kind="TETRA4"):
+    """A block with its skin, and groups: END and CORE, which overlap, and three thin patches."""
+    model = box(12, 5, 4, kind) if kind == "TETRA4" else box(18, 9, 8, kind)
+    x, y, z = np.vstack([model.coords[block].mean(axis=1) for block in model.blocks.values()]).T
+    masks = {
+        "END": x < 1 / 3,
+        "CORE": (x > 0.25) & (x < 0.5) & (z > 0),
+        "MASTER": (x < 0.08) & (z == 0),
+        "SLAVE": (x > 0.92) & (z == 0),
+        "WELD": (abs(y - 0.5) < 0.05) & (z > 0.8),
+    }
+    model.cell_groups |= {name: np.flatnonzero(mask) for name, mask in masks.items()}
+    return model

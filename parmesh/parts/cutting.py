@@ -62,6 +62,8 @@ class Part:
     # Rows of each block.
     cells: dict[str, Array | slice]
     joints: Joints = field(default_factory=dict)
+    # Its extra ghost nodes, as rows of what `Cut.extras` delivers. They follow `nodes` in its file.
+    extras: Array = field(default_factory=lambda: np.zeros(0, np.intp))
 
 
 @dataclass
@@ -72,14 +74,17 @@ class Cut:
     node_parts: Array
     cell_parts: Array
     parts: list[Part]
+    # Given an array with a row for each of the mesh's nodes, it delivers those of extra ghosts.
+    extras: Route
 
 
 def cut_by_rank(mesh: Mesh) -> Cut:
     """Each rank's subdomain as one part. Collective."""
     whole = Part(mesh.team.rank, slice(None), dict.fromkeys(mesh.cells.blocks, slice(None)))
-    cut = Cut(mesh, mesh.nodes.owners, mesh.cells.owners, [whole])
-    _join(cut, Sharing(mesh.team, mesh.team.size))
-    return cut
+    sharing = Sharing(mesh.team, mesh.team.size)
+    _join(mesh, mesh.nodes.owners, [whole], sharing)
+    extras = _add_extras(mesh, mesh.nodes.owners, [whole], sharing, mesh.partition.ghost_layers)
+    return Cut(mesh, mesh.nodes.owners, mesh.cells.owners, [whole], extras)
 
 
 def cut_up(mesh: Mesh, sharing: Sharing, cell_parts: Array, layers: int) -> Cut:
@@ -124,9 +129,9 @@ def cut_up(mesh: Mesh, sharing: Sharing, cell_parts: Array, layers: int) -> Cut:
         ids = mesh.nodes.global_ids
         all_nodes = np.r_[_by_id(own, ids), _by_id(nodes[node_parts[nodes] != number], ids)]
         parts.append(Part(number, all_nodes, rows))
-    cut = Cut(mesh, node_parts, cell_parts, parts)
-    _join(cut, sharing)
-    return cut
+    _join(mesh, node_parts, parts, sharing)
+    extras = _add_extras(mesh, node_parts, parts, sharing, layers)
+    return Cut(mesh, node_parts, cell_parts, parts, extras)
 
 
 def _by_id(rows: Array, ids: Array) -> Array:
@@ -182,12 +187,12 @@ class _Around:
         return take(self._cells, spans(starts, self._starts[nodes + 1] - starts))
 
 
-def _join(cut: Cut, sharing: Sharing) -> None:
+def _join(mesh: Mesh, node_parts: Array, parts: list[Part], sharing: Sharing) -> None:
     """Give each part its joints. Collective."""
     # Rows of (holder, owner, index in the holder, global id), and of (global id, index).
     ghosts, owned = [np.zeros((0, 4), np.int64)], [np.zeros((0, 2), np.int64)]
-    for part in cut.parts:
-        ids, owners = cut.mesh.nodes.global_ids[part.nodes], cut.node_parts[part.nodes]
+    for part in parts:
+        ids, owners = mesh.nodes.global_ids[part.nodes], node_parts[part.nodes]
         at, count = np.arange(len(ids)), np.count_nonzero(owners == part.number)
         holder = np.full(len(ids) - count, part.number)
         ghosts.append(np.column_stack([holder, owners[count:], at[count:], ids[count:]]))
@@ -199,10 +204,46 @@ def _join(cut: Cut, sharing: Sharing) -> None:
     lent[:, 3] = known[order[np.searchsorted(known_ids, lent[:, 3])], 1]
     held[:, 3] = route.reply(lent[:, 3])
 
-    parts = {part.number: part for part in cut.parts}
+    by_number = {part.number: part for part in parts}
     for rows, side, columns in ((held, 0, [2, 3]), (lent, 1, [3, 2])):
         keys, order = sort_with_order(rows[:, 0] * sharing.parts + rows[:, 1])
         firsts, pairs = np.flatnonzero(first_of_runs(keys)).tolist(), rows[:, columns][order]
         for start, stop in pairwise([*firsts, len(keys)]):
             joint = divmod(int(keys[start]), sharing.parts)
-            parts[joint[side]].joints[joint] = pairs[start:stop]
+            by_number[joint[side]].joints[joint] = pairs[start:stop]
+
+
+def _add_extras(
+    mesh: Mesh, node_parts: Array, parts: list[Part], sharing: Sharing, layers: int | None
+) -> Route:
+    """Make each joint go both ways, as code_aster requires, and return `Cut.extras`. Collective.
+
+    A part that sends nodes to another, and receives none from it, gets one node of that other as
+    an extra ghost. Parts without ghost cells get none, since code_aster cannot use them anyway.
+    """
+    # Rows of (holder, owner, index in the owner, row of the mesh).
+    offers, by_number = [], {part.number: part for part in parts}
+    grouped = np.array([bool(groups) for groups in mesh.header.node_families.groups])
+    for part in parts if layers else ():
+        lacking = [b for a, b in part.joints if a == part.number and (b, a) not in part.joints]
+        if not lacking:
+            continue
+        owned = node_parts[part.nodes] == part.number
+        if count := int(np.count_nonzero(owned)):
+            # A node in no group is best: no load then falls on it where it has no cell.
+            at = int(grouped[mesh.nodes.tags.families[part.nodes][:count]].argmin())
+            row = at if isinstance(part.nodes, slice) else int(part.nodes[at])
+            offers += [(holder, part.number, at, row) for holder in lacking]
+    table = np.array(sorted(offers), np.int64).reshape(-1, 4)
+    counts = np.bincount(sharing.rank_of(table[:, 0]), minlength=sharing.team.size)
+    route, places = Route(sharing.team, counts), []
+    for row, (holder, owner, at, _) in enumerate(route.send(table).tolist()):
+        part = by_number[holder]
+        held = len(node_parts if isinstance(part.nodes, slice) else part.nodes)
+        places.append(held + len(part.extras))
+        part.joints[holder, owner] = np.array([[places[-1], at]])
+        part.extras = np.append(part.extras, row)
+    replies = route.reply(np.array(places, np.int64)).tolist()
+    for (holder, owner, at, _), place in zip(table.tolist(), replies, strict=True):
+        by_number[owner].joints[holder, owner] = np.array([[at, place]])
+    return Route(sharing.team, counts, table[:, 3])

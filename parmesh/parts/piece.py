@@ -9,12 +9,13 @@ from parmesh.errors import InputError
 from parmesh.formats.med import tables
 from parmesh.formats.med.entities import Rows, Stack
 from parmesh.formats.med.equivalences import list_equivalences
-from parmesh.formats.med.hdf import Column, Item
+from parmesh.formats.med.hdf import Column, Item, decode
 from parmesh.formats.med.layout import JOINTS, PART_RECORD, Layout, read_layout
 from parmesh.formats.med.reader import integers, slab_from
 from parmesh.formats.med.source import open_source
 from parmesh.formats.med.steps import find_mesh
 from parmesh.mesh.slab import Header, Share
+from parmesh.parallel.ranges import Ranges
 from parmesh.parallel.team import Team
 from parmesh.parts.joints import Joints, read_joints
 from parmesh.parts.record import (
@@ -47,6 +48,22 @@ class Piece:
     @property
     def path(self) -> str:
         return self.header.source
+
+    def drop_extra_nodes(self) -> None:
+        """Leave out the nodes that only serve the joints, from a piece that is a whole part."""
+        if not self.record or not self.record.extra_nodes:
+            return
+        nodes, extra = self.shares[""], self.record.extra_nodes
+        count = nodes.ranges.total - extra
+        used = max((int(s.values.max(initial=-1)) for k, s in self.shares.items() if k), default=-1)
+        if extra < 0 or used >= count or self.number in self.owners[""][count:]:
+            raise InputError(
+                f"{self.path}: its last {extra} nodes are not the extra ghosts that it declares, "
+                "so it has been changed; split the mesh again"
+            )
+        ranges = Ranges.even(Team.alone(), count)
+        self.shares[""] = Share(ranges, nodes.values[:count], nodes.tags[:count])
+        self.ids[""], self.owners[""] = self.ids[""][:count], self.owners[""][:count]
 
 
 @dataclass
@@ -98,6 +115,8 @@ def _describe(top: Item, number: int, name: str | None) -> _Contents:
     contents.ids[""] = ids
     lost = [each for each in layout.not_carried if each not in (JOINTS, PART_RECORD)]
     lost += [f"the equivalence {each.name} within a part" for each in layout.equivalences]
+    if name is None:
+        lost += [f"the mesh {decode(other)!r}" for other in top["ENS_MAA"].names()[1:]]
     layout.not_carried, layout.equivalences = lost, []
     stacks = {"": layout.nodes, **layout.cells}
     if record is None:

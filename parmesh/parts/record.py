@@ -55,6 +55,8 @@ class Record:
     part: int
     # Of the part's coordinates and cells when they were checked.
     checksum: int
+    # How many nodes, the last in the file, are there only to make its joints go both ways.
+    extra_nodes: int = 0
 
 
 def checksum(coords: Array, blocks: Iterable[Array]) -> int:
@@ -86,7 +88,8 @@ def global_numbers_name(kind: str) -> bytes:
 def write_record(sink: Sink, record: Record, findings: dict[str, Array]) -> None:
     """Write all but the owners. Collective."""
     crc = np.int64(record.checksum)
-    sink.group(b"/" + TOP, {"version": VERSION, "part": record.part, "checksum": crc})
+    extra = {"extra_nodes": record.extra_nodes} if record.extra_nodes else {}
+    sink.group(b"/" + TOP, {"version": VERSION, "part": record.part, "checksum": crc, **extra})
     sink.group(b"/%s/owners" % TOP)
     text = json.dumps(asdict(record.split)).encode()
     sink.constant(b"/%s/split" % TOP, np.frombuffer(text, np.uint8))
@@ -112,7 +115,8 @@ def read_record(top: Item) -> Record | None:
     )
     if not _is_sound(split):
         raise group["split"].fault("is damaged; split the mesh again")
-    return Record(split, group.integer("part"), group.integer("checksum"))
+    extra = group.integer("extra_nodes", 0)
+    return Record(split, group.integer("part"), group.integer("checksum"), extra)
 
 
 def _is_sound(split: Split) -> bool:

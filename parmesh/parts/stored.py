@@ -70,6 +70,7 @@ class Stored:
             from parmesh.parts.foreign import put_in_order
 
             put_in_order(piece)
+        piece.drop_extra_nodes()
 
         def entries(keys: Sequence[str]) -> tuple[Array, Array, Tags, Halo]:
             none = np.zeros(0, np.int32)

@@ -1,4 +1,4 @@
-"""Writing the file of each part. Nothing here is collective: a rank writes its own parts."""
+"""Writing the file of each part. A rank writes its own parts."""
 
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from parmesh.arrays import Array, find, index_type, take
+from parmesh.arrays import Array, find, index_type, join, take
 from parmesh.formats.hdf5.sink import Sink, integer_type, open_sink
 from parmesh.formats.med.equivalences import write_equivalences
 from parmesh.formats.med.field_entry import Entry
@@ -20,9 +20,9 @@ from parmesh.formats.med.writer import (
     write_mesh,
 )
 from parmesh.formats.output import failure_reported, flush_to_disk
-from parmesh.mesh.field_blocks import NODES, Blocks
+from parmesh.mesh.field_blocks import NODES, Block, Blocks
 from parmesh.mesh.mesh import Entities
-from parmesh.mesh.slab import Share, Slab
+from parmesh.mesh.slab import Share, Slab, Tags
 from parmesh.parallel.ranges import Ranges
 from parmesh.parallel.team import Team
 from parmesh.parts.cutting import Cut, Part
@@ -40,7 +40,10 @@ from parmesh.parts.record import (
 
 
 class PartWriter:
-    """Writes a rank's parts of `folder`, each to the path that `temporary` gives its number."""
+    """Writes a rank's parts of `folder`, each to the path that `temporary` gives its number.
+
+    Making one and `write_steps` are collective, since they fetch the rows of extra ghosts.
+    """
 
     def __init__(self, cut: Cut, plan: Plan, folder: str, temporary: Callable[[int], str]) -> None:
         self.cut, self.plan, self._folder, self._temporary = cut, plan, folder, temporary
@@ -49,6 +52,9 @@ class PartWriter:
         nodes = len(cut.mesh.nodes)
         # For each node of the mesh, its index in the part that is being written.
         self._places = np.empty(nodes, index_type(nodes))
+        fetch, held = cut.extras.send, cut.mesh.nodes
+        self._extra_coords, self._extra_tags = fetch(held.coords), held.tags.map(fetch)
+        self._extra_ids, self._extra_owners = fetch(held.global_ids), fetch(cut.node_parts)
 
     @contextmanager
     def _open(self, part: Part) -> Iterator[Sink]:
@@ -68,11 +74,17 @@ class PartWriter:
 
     def write_steps(self, steps: Sequence[tuple[Entry, int, Blocks]]) -> None:
         """Add steps of fields, whose blocks have a row for each of the mesh's nodes or cells."""
+        fetch = self.cut.extras.send
+        extras = [blocks[NODES].map(fetch) if NODES in blocks else None for _, _, blocks in steps]
         for part in self.cut.parts:
-            rows = {NODES: part.nodes, **part.cells}
             with self._open(part) as sink:
-                for entry, order, blocks in steps:
-                    mine = {key: block[rows[key]] for key, block in blocks.items()}
+                for (entry, order, blocks), extra in zip(steps, extras, strict=True):
+                    if extra is None:
+                        mine = {key: block[part.cells[key]] for key, block in blocks.items()}
+                    else:
+                        values = _node_rows(part, blocks[NODES].values, extra.values)
+                        defined = _node_rows(part, blocks[NODES].defined, extra.defined)
+                        mine = {NODES: Block(values, defined)}
                     self._fields[part.number].write(sink, entry, order, mine)
 
     def flush(self) -> None:
@@ -83,16 +95,17 @@ class PartWriter:
 
     def _write(self, sink: Sink, part: Part, split: Split) -> None:
         cut, mesh, slab = self.cut, self.cut.mesh, self._slab(part)
-        ids = {"": mesh.nodes.global_ids[part.nodes]}
-        owners = {"": cut.node_parts[part.nodes]}
+        ids = {"": _node_rows(part, mesh.nodes.global_ids, self._extra_ids)}
+        owners = {"": _node_rows(part, cut.node_parts, self._extra_owners)}
         for kind, block in mesh.cells.slices.items():
             ids[kind] = mesh.cells.global_ids[block][part.cells[kind]]
             owners[kind] = cut.cell_parts[block][part.cells[kind]]
 
         write_mesh(sink, slab, self.plan)
         write_joints(sink, self.plan.name, part.number, part.joints)
-        geometry = checksum(slab.nodes.values, (share.values for share in slab.cells.values()))
-        record = Record(split, part.number, geometry)
+        coords = slab.nodes.values[: slab.nodes.ranges.total - len(part.extras)]
+        geometry = checksum(coords, (share.values for share in slab.cells.values()))
+        record = Record(split, part.number, geometry, len(part.extras))
         write_record(sink, record, self._findings(part.number, ids, owners))
         for key, share in {"": slab.nodes, **slab.cells}.items():
             if share.ranges.total or not key:
@@ -107,8 +120,8 @@ class PartWriter:
     def _slab(self, part: Part) -> Slab:
         """The part as a whole mesh."""
         mesh = self.cut.mesh
-        coords = mesh.nodes.coords[part.nodes]
-        self._places[part.nodes] = np.arange(len(coords))
+        coords = _node_rows(part, mesh.nodes.coords, self._extra_coords)
+        self._places[part.nodes] = np.arange(len(coords) - len(part.extras))
         cells = {}
         for kind, block in mesh.cells.slices.items():
             rows, nodes = part.cells[kind], mesh.cells.blocks[kind]
@@ -117,7 +130,8 @@ class PartWriter:
             ranges = Ranges.even(self._alone, len(nodes))
             cells[kind] = Share(ranges, nodes, mesh.cells.tags[block][rows])
         ranges = Ranges.even(self._alone, len(coords))
-        return Slab(mesh.header, Share(ranges, coords, mesh.nodes.tags[part.nodes]), cells)
+        tags = Tags.join([mesh.nodes.tags[part.nodes], self._extra_tags[part.extras]])
+        return Slab(mesh.header, Share(ranges, coords, tags), cells)
 
     def _findings(
         self, number: int, ids: dict[str, Array], owners: dict[str, Array]
@@ -143,3 +157,9 @@ class PartWriter:
             "flat_cell_indices": flat,
             "flat_cell_ratios": checks.flat_cell_ratios[places],
         }
+
+
+def _node_rows(part: Part, held: Array, extra: Array) -> Array:
+    """A row for each node of a part's file, from those of the mesh and of the extra ghosts."""
+    rows = held[part.nodes] if isinstance(part.nodes, slice) else take(held, part.nodes)
+    return join([rows, extra[part.extras]])

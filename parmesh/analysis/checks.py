@@ -3,6 +3,8 @@
 Each rank judges what it owns.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from parmesh.arrays import (
@@ -15,7 +17,7 @@ from parmesh.arrays import (
     scramble,
     sort_with_order,
 )
-from parmesh.mesh.cell_types import CELL_TYPES
+from parmesh.mesh.cell_types import CELL_TYPES, Corners
 from parmesh.mesh.mesh import Checks, Entities, Mesh
 from parmesh.parallel.exchange import Route, gather
 
@@ -146,22 +148,56 @@ def _repeating_cells(mesh: Mesh, flatness: float) -> Array:
 
 
 def _flat_cells(mesh: Mesh, flatness: float) -> tuple[Array, Array]:
+    """Owned cells whose shortest edge over their longest is below `flatness`, and those ratios."""
     coords = mesh.nodes.coords
     # Scaling by a power of two is exact, and keeps squares of any mesh's lengths in range.
     largest = mesh.team.max(float(max(coords.max(initial=0), -coords.min(initial=0))))
-    axes = np.ldexp(coords.T, -np.frexp(largest)[1], order="C")
+    exponent = -np.frexp(largest)[1]
+    rounded = _rounded(coords, exponent)
     indices, ratios = [np.zeros(0, np.intp)], [np.zeros(0)]
     for kind, start, block in _owned_blocks(mesh):
         cell = CELL_TYPES[kind]
         for rows in chunks(len(block) if cell.edges else 0, 1 << 13):
-            points = axes.take(block[rows, : cell.corners].T, axis=1, mode="clip")
-            squares = np.empty((len(cell.edges), rows.stop - rows.start))
+            corners = block[rows, : cell.corners].T.astype(np.intp, order="C")
+            suspects = _maybe_flat(rounded.take(corners, mode="clip"), cell.edges, flatness)
+            if not len(suspects):
+                continue
+            points = np.ldexp(coords.take(corners[:, suspects], axis=0), exponent)
+            squares = np.empty((len(cell.edges), len(suspects)))
             for square, (a, b) in zip(squares, cell.edges, strict=True):
-                edge = points[:, a] - points[:, b]
-                np.einsum("ij,ij->j", edge, edge, out=square)
+                edge = points[a] - points[b]
+                np.einsum("ij,ij->i", edge, edge, out=square)
             longest = np.maximum(squares.max(axis=0), np.finfo(float).tiny)
             ratio = np.sqrt(squares.min(axis=0) / longest)
             flat = np.flatnonzero(ratio < flatness)
-            indices.append(start + rows.start + flat)
+            indices.append(start + rows.start + suspects[flat])
             ratios.append(ratio[flat])
     return np.concatenate(indices), np.concatenate(ratios)
+
+
+def _rounded(coords: Array, exponent: int) -> Array:
+    """Each point on a grid of 32,767 steps over this rank's box, as four int16 in one word."""
+    packed = np.zeros((len(coords), 4), np.int16)
+    axes = [np.ldexp(axis, exponent) for axis in coords.T] if len(coords) else []
+    size = max((float(np.ptp(axis)) for axis in axes), default=0)
+    for column, axis in zip(packed.T, axes, strict=False):
+        axis -= axis.min()
+        axis /= size or 1
+        np.multiply(axis, 2**15 - 1, out=column, casting="unsafe")
+    return packed.view(np.uint64).ravel()
+
+
+def _maybe_flat(points: Array, edges: Sequence[Corners], flatness: float) -> Array:
+    """The cells that `_rounded` points, (corners, cells), cannot clear of being flat.
+
+    An edge is long enough if, along some axis, it outruns `flatness` times the longest of any cell.
+    """
+    lanes, steps = points.view(np.int16), np.empty((len(edges), 4 * points.shape[1]), np.int16)
+    for step, (a, b) in zip(steps, edges, strict=True):
+        np.subtract(lanes[a], lanes[b], out=step)
+    np.abs(steps, out=steps)
+    # Rounding changes a difference by less than one step.
+    enough = int(min(flatness, 1) * 1.74 * (int(steps.max()) + 1)) + 2
+    words = steps.view(np.uint64)
+    words &= np.uint64((-1 << (enough - 1).bit_length() & 0xFFFF) * 0x0001_0001_0001_0001)
+    return np.flatnonzero((words == 0).any(axis=0))

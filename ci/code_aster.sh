@@ -3,6 +3,7 @@
 # them. Without micromamba it is skipped.
 #
 #   ci/code_aster.sh [PARTS...]   the counts of parts to try, 2 and 5 by default
+#   ci/code_aster.sh --set-up     only install it
 #
 # CODE_ASTER names a folder in which code_aster is kept from one run to the next.
 source "$(dirname "$0")/../scripts/common.sh"
@@ -61,6 +62,7 @@ in_code_aster() {
 }
 
 [ -f "$aster/lib/serial_med.so" ] || install_code_aster
+[ "$1" != --set-up ] || exit 0
 [ -x .venv/bin/pytest ] || bash scripts/test.sh --set-up
 .venv/bin/python ci/code_aster/prepare.py "$work" "$@"
 

@@ -141,6 +141,19 @@ def test_whatever_a_reader_does_not_know_is_named(comm, on_root, monkeypatch):
     assert [name for name in names if f" {name}" not in said and f"/{name}" not in said] == []
 
 
+def test_a_further_mesh_in_a_part_is_named(comm, on_root):
+    def add_mesh():
+        with h5py.File("parts/1.med", "r+") as file:
+            file.copy("ENS_MAA/RICH", "ENS_MAA/SKIN")
+
+    on_root(write_rich_file)
+    parmesh.split("in.med", "parts", parts=2)
+    assert not comm.bcast(alarms_of(parmesh.merge, "parts", "out.med"))
+    on_root(add_mesh)
+    assert not parmesh.read("parts").alarms
+    assert "the mesh 'SKIN'" in comm.bcast(alarms_of(parmesh.merge, "parts", "out.med"))
+
+
 def test_new_numbers_avoid_those_of_the_other_types(on_root):
     def number_the_hexahedra(numbers):
         with h5py.File(write_med("in.med", box(2, 1, 1)), "r+") as file:

@@ -230,7 +230,7 @@ def _add_extras(
             continue
         owned = node_parts[part.nodes] == part.number
         if count := int(np.count_nonzero(owned)):
-            # A node in no group is best: no load then falls on it where it has no cell.
+            # Its copy will be in no group, so a node that is in none is best.
             at = int(grouped[mesh.nodes.tags.families[part.nodes][:count]].argmin())
             row = at if isinstance(part.nodes, slice) else int(part.nodes[at])
             offers += [(holder, part.number, at, row) for holder in lacking]

@@ -2,11 +2,12 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 import numpy as np
 
 from parmesh.arrays import Array, find, index_type, join, take
+from parmesh.formats.hdf5.direct import MOST_MEMBERS, direct_sink
 from parmesh.formats.hdf5.sink import Sink, integer_type, open_sink
 from parmesh.formats.med.equivalences import write_equivalences
 from parmesh.formats.med.field_entry import Entry
@@ -54,6 +55,8 @@ class PartWriter:
         self._places = np.empty(nodes, index_type(nodes))
         fetch, held = cut.extras.send, cut.mesh.nodes
         self._extra_coords, self._extra_tags = fetch(held.coords), held.tags.map(fetch)
+        # An extra ghost is in no group, since code_aster refuses a load on a node without cells.
+        self._extra_tags.families[:] = 0
         self._extra_ids, self._extra_owners = fetch(held.global_ids), fetch(cut.node_parts)
 
     @contextmanager
@@ -61,15 +64,21 @@ class PartWriter:
         with open_sink(self._alone, self._temporary(part.number), self._name(part)) as sink:
             yield sink
 
+    def _create(self, part: Part) -> AbstractContextManager[Sink]:
+        widest = max(map(len, (self.plan.families, part.joints, self.cut.mesh.header.equivalences)))
+        if widest <= MOST_MEMBERS:
+            return direct_sink(self._temporary(part.number), self._name(part))
+        with failure_reported(self._name(part)):
+            open(self._temporary(part.number), "xb").close()
+        return self._open(part)
+
     def _name(self, part: Part) -> str:
         return os.path.join(self._folder, f"{part.number}.med")
 
     def write_meshes(self, split: Split) -> None:
         """Make the files."""
         for part in self.cut.parts:
-            with failure_reported(self._name(part)):
-                open(self._temporary(part.number), "xb").close()
-            with self._open(part) as sink:
+            with self._create(part) as sink:
                 self._write(sink, part, split)
 
     def write_steps(self, steps: Sequence[tuple[Entry, int, Blocks]]) -> None:

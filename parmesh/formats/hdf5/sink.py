@@ -57,7 +57,7 @@ class Sink:
         An `ordered` group tracks the order in which its members are made. The MED library needs
         that of the groups that hold families, and of a field's group.
         """
-        stored = _as_stored(attributes)
+        stored = as_stored(attributes)
         self._prepare(0)
         if self._id is None:
             return
@@ -78,14 +78,14 @@ class Sink:
         dataset = self.dataset(path, values.dtype, (values.size,), attributes)
         if dataset is None or not values.size:
             return
-        stored = _by_component(values, padding=0)
+        stored = by_component(values, padding=0)
         if self.mode == "mpio":
             # Where writes are not seen at once, as on NFS, HDF5 refuses an independent one.
             stored, transfer = stored if self.team.is_root else stored[:, :0], _collective()
             self.team.roll_call()
             _store(dataset, stored, 0, len(values), transfer)
         else:
-            dataset.write(h5s.ALL, h5s.ALL, stored, _type(stored.dtype))
+            dataset.write(h5s.ALL, h5s.ALL, stored, stored_type(stored.dtype))
 
     def array(
         self,
@@ -106,7 +106,7 @@ class Sink:
         dataset = self.dataset(path, nothing.dtype, (ranges.total * width,), attributes)
 
         def store(values: Array, start: int, transfer: Any) -> None:
-            stored = _by_component(values)
+            stored = by_component(values)
             if transfer is not None:
                 self.team.roll_call()
             _store(dataset, stored, start, ranges.total, transfer)
@@ -152,12 +152,12 @@ class Sink:
         attributes: Attributes | None = None,
     ) -> Any:
         """Make a dataset to `fill`. It is None on the ranks that do not touch the file."""
-        stored = _as_stored(attributes)
+        stored = as_stored(attributes)
         self._prepare(math.prod(shape) * dtype.itemsize)
         if self._id is None:
             return None
         space = h5s.create_simple(shape)
-        dataset = h5d.create(self._id, path, _type(dtype), space, _dataset_plan())
+        dataset = h5d.create(self._id, path, stored_type(dtype), space, _dataset_plan())
         _annotate(dataset, stored)
         return dataset
 
@@ -174,7 +174,7 @@ class Sink:
             self.team.roll_call()
 
 
-def _by_component(values: Array, padding: int = ord(" ")) -> Array:
+def by_component(values: Array, padding: int = ord(" ")) -> Array:
     """Rows as a contiguous (components, rows, points) array."""
     if values.dtype.kind == "S":
         raw = np.ascontiguousarray(values).view(np.uint8)
@@ -194,11 +194,12 @@ def _store(dataset: Any, stored: Array, start: int, total: int, transfer: Any) -
     else:
         space.select_none()
         memory.select_none()
-    dataset.write(memory, space, stored if rows else _UNUSED, _type(stored.dtype), transfer)
+    dataset.write(memory, space, stored if rows else _UNUSED, stored_type(stored.dtype), transfer)
 
 
 @cache
-def _type(dtype: np.dtype[Any]) -> Any:
+def stored_type(dtype: np.dtype[Any]) -> Any:
+    """The HDF5 type of a dataset. Not collective."""
     if dtype.kind == "S":
         return h5t.array_create(h5t.STD_I8LE, (dtype.itemsize,))
     return h5t.py_create(dtype)
@@ -240,7 +241,7 @@ def _scalar_space() -> Any:
     return h5s.create(h5s.SCALAR)
 
 
-def _as_stored(attributes: Attributes | None) -> list[tuple[bytes, Array, Any, Any]]:
+def as_stored(attributes: Attributes | None) -> list[tuple[bytes, Array, Any, Any]]:
     """Name, value, HDF5 type and space, made before the roll call.
 
     Under mpio, a file cannot be closed if one rank has made an attribute fewer than the others.
@@ -253,7 +254,11 @@ def _as_stored(attributes: Attributes | None) -> list[tuple[bytes, Array, Any, A
             stored, kind = np.array(value, "<u4"), h5t.STD_B32LE
         else:
             stored = np.array(value, integer_type(value) if isinstance(value, int) else None)
-            kind = h5t.py_create(stored.dtype) if stored.dtype.kind == "S" else _type(stored.dtype)
+            kind = (
+                h5t.py_create(stored.dtype)
+                if stored.dtype.kind == "S"
+                else stored_type(stored.dtype)
+            )
         space = h5s.create_simple(stored.shape) if stored.ndim else _scalar_space()
         found.append((name.encode(), stored, kind, space))
     return found

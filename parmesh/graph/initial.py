@@ -18,8 +18,9 @@ from parmesh.parallel.exchange import Route, gather
 _WORKERS = 8
 # A stray piece of up to this share of a part's weight is offered to a part next to it.
 _STRAY = 0.1
-# In repartitioning, a trial that moves more than this share is the last resort.
-_MIGRATION = 0.2
+# In repartitioning, a trial that moves more than this share is the last resort, unless the origin
+# cuts so many times as much.
+_MIGRATION, _POOR_ORIGIN = 0.2, 3
 
 # What to make small, the most important first.
 Score = tuple[float, float, float]
@@ -90,11 +91,14 @@ def _pieces(state: PartitionedGraph) -> Pieces:
 
 def _score(state: PartitionedGraph, tolerance: float) -> Score:
     """Balance a trial. Gives its excess, too much migration, and its cut with some penalties."""
-    excess, moved = rebalance(state, tolerance), 0.0
+    excess, moved, migration = rebalance(state, tolerance), 0.0, _MIGRATION
     if state.origin is not None:
         moved = float(np.average(state.own != state.origin.parts, weights=state.origin.sizes))
+        before = PartitionedGraph(state.graph, state.origin.parts, state.count, state.limit)
+        if moved > _MIGRATION and before.cut() <= _POOR_ORIGIN * state.cut():
+            migration = moved
     pieces = max(_pieces(state).total - len(state.graph.isolated), state.count)
-    return excess, max(moved, _MIGRATION), (state.cut() + 1) * pieces**0.4 * (1 + moved)
+    return excess, migration, (state.cut() + 1) * pieces**0.4 * (1 + moved)
 
 
 def _fill_empty_parts(chosen: Array, parts: int) -> None:

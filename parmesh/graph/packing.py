@@ -36,6 +36,14 @@ def pack_whole(weights: Array, parts: int, limit: float) -> Array | None:
     return found
 
 
+def repack(weights: Array, homes: Array, parts: int, limit: float) -> Array:
+    """A part for each component: its home, but for a few moves and swaps toward the limit."""
+    # To swap with a component of no weight is to move.
+    found = np.append(homes, np.arange(parts))
+    _even_out(np.append(weights, np.zeros(parts)), found, parts, limit)
+    return found[: len(homes)]
+
+
 def _even_out(weights: Array, found: Array, parts: int, limit: float) -> bool:
     """Swap components between the heaviest part and others, until it is within the limit."""
     for _ in range(_SWAPS):

@@ -8,7 +8,7 @@ from parmesh.arrays import Array, sort_with_order, starts_of, sum_by_key
 from parmesh.graph.components import local_components
 from parmesh.graph.graph import Graph, join_edges
 from parmesh.graph.metis import part_graph
-from parmesh.graph.packing import Fragments, pack_fragments, pack_whole, shed_excess
+from parmesh.graph.packing import Fragments, pack_fragments, pack_whole, repack, shed_excess
 from parmesh.graph.partitioned import Origin
 
 # With fewer vertices than this to a part, METIS may fail, and says so on standard output.
@@ -43,11 +43,20 @@ def from_origin(
 ) -> Trials:
     """Partitions that move few vertices.
 
-    They are the origin itself, for the balancer to mend; the origin with each excess cut off and
-    sent straight to a part with room; and the `fresh` trials, numbered to match the origin.
+    They are the origin itself, for the balancer to mend; the origin with some of its pieces moved
+    whole; the origin with each excess cut off and sent straight to a part with room; and the
+    `fresh` trials, numbered to match the origin.
     """
     homes = origin.parts.astype(np.intp)
     yield "diffused", homes.copy()
+    tails, heads, _ = join_edges(graph.compare(graph.ranges.ids(), np.less))
+    inside = homes[tails] == homes[heads]
+    roots, pieces = np.unique(
+        local_components(graph.count, tails[inside], heads[inside]), return_inverse=True
+    )
+    if len(roots) > parts:
+        weights = np.bincount(pieces, graph.vertex_weights)
+        yield "repacked", repack(weights, homes[roots], parts, limit)[pieces]
     loads = np.bincount(homes, graph.vertex_weights, parts)
     for seed in seeds if loads.max() > limit else ():
         yield "shed", _fragmented(graph, homes, shed_excess(loads, limit), limit, seed)

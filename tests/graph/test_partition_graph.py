@@ -153,6 +153,17 @@ def test_few_vertices_leave_their_origin(cut_up):
 
 
 @mpi
+def test_few_components_leave_their_origin_and_none_is_cut(cut_up):
+    graph = apart(*(grid(5, 8 + n % 5) for n in range(40)))
+    before, _ = cut_up(graph, 4)
+    weights = np.where(before == 0, 1.4, 1)
+    after, found = cut_up(graph, 4, weights, homes=before)
+    assert imbalance_of(after, weights, 4) <= 1.03
+    assert found.edge_cut == 0
+    assert np.mean(after != before) <= 0.15
+
+
+@mpi
 def test_one_rank_may_hold_the_whole_graph(team, cut_up):
     ranges = Ranges.of_counts(team, 900 * (team.rank == team.size - 1))
     parts, _ = cut_up(grid(30, 30), 3, ranges=ranges, grow=True)

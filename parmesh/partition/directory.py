@@ -26,7 +26,9 @@ class Directory:
         self.owners[nodes] = self._users
         shared = self._counts > 1
         rows, loads = shared[nodes], np.bincount(self.owners[~shared], minlength=team.size)
-        self.owners[shared] = choose_owners(team, nodes[rows], self._users[rows], loads)
+        self.owners[shared] = choose_owners(
+            team, ranges.start + nodes[rows], self._users[rows], loads
+        )
         # Mask of the `used` nodes that other ranks use too.
         self.shared = lookup.get(shared)
 

@@ -7,7 +7,7 @@ wins each interface; interfaces then change sides for as long as that evens out 
 
 import numpy as np
 
-from parmesh.arrays import Array, best_of_groups, distinct, first_of_runs, since_first
+from parmesh.arrays import Array, best_of_groups, distinct, find, first_of_runs, since_first
 from parmesh.parallel.exchange import gather
 from parmesh.parallel.team import Team
 
@@ -21,10 +21,12 @@ _ROUNDS, _STEPS = 3, 40
 def choose_owners(team: Team, nodes: Array, users: Array, loads: Array) -> Array:
     """The owner of each distinct one of `nodes`, in order. Collective.
 
-    Each rank passes pairs of a node and a part that uses it, ascending, for any nodes that no other
-    rank passes; and for each part, how many more nodes it owns in any case.
+    Each rank passes pairs of a node's global id and a part that uses it, node by node and with the
+    parts ascending, for any nodes that no other rank passes; and for each part, how many more nodes
+    it owns in any case.
     """
     parts, first = len(loads), first_of_runs(nodes)
+    pairs = nodes, users
     kept = since_first(np.arange(len(nodes)), first) < _CANDIDATES
     users, first = users[kept].astype(np.int64), first[kept]
     nodes, starts = np.cumsum(first) - 1, np.flatnonzero(first)
@@ -50,7 +52,51 @@ def choose_owners(team: Team, nodes: Array, users: Array, loads: Array) -> Array
             least, best = totals.max(), owners
         if turn == _ROUNDS or not _even_out(totals, ends, sizes, flipped):
             break
-    return best.astype(np.int32)
+    return _leave_none_empty(team, *pairs, best.astype(np.int32), loads)
+
+
+def _leave_none_empty(team: Team, nodes: Array, users: Array, owners: Array, loads: Array) -> Array:
+    """Give a node to each part that owns none, where it can be done. Collective.
+
+    code_aster cannot use such a part. It takes a node from a part that has several, or from one
+    that takes another in turn: an augmenting path of the matching between parts and nodes.
+    """
+    while not (totals := team.sum(loads + np.bincount(owners, minlength=len(loads)))).all():
+        first = first_of_runs(nodes)
+        table = np.column_stack([nodes, users, owners[np.cumsum(first) - 1]]).astype(np.int64)
+        usable: dict[int, list[int]] = {}
+        owner_of, empty = {}, np.flatnonzero(totals == 0).tolist()
+        rows = gather(team, table[totals[users] <= 1], range(team.size))
+        for node, user, owner in sorted(rows.tolist()):
+            usable.setdefault(user, []).append(node)
+            owner_of[node] = owner
+        for part in empty:
+            _augment(part, usable, owner_of, totals)
+        if not totals[empty].any():
+            break
+        places, found = find(np.array(list(owner_of)), nodes[first])
+        owners[found] = np.array(list(owner_of.values()))[places[found]]
+    return owners
+
+
+def _augment(
+    start: int, usable: dict[int, list[int]], owner_of: dict[int, int], totals: Array
+) -> None:
+    """Search breadth first for a part with a node to spare, and pass nodes along to `start`."""
+    queue, taken_by = [start], {start: (start, -1)}
+    for part in queue:
+        for node in usable.get(part, ()):
+            if (giver := owner_of[node]) in taken_by:
+                continue
+            taken_by[giver] = part, node
+            queue.append(giver)
+            if totals[giver] > 1:
+                totals[giver] -= 1
+                totals[start] += 1
+                while giver != start:
+                    giver, passed = taken_by[giver]
+                    owner_of[passed] = giver
+                return
 
 
 def _even_out(loads: Array, ends: Array, sizes: Array, flipped: Array) -> bool:

@@ -177,7 +177,7 @@ class _Around:
         loads = np.bincount(parts[settled], minlength=sharing.parts)
         contested, users = np.divmod(pairs, sharing.parts)
         parts[contested[first_of_runs(contested)]] = choose_owners(
-            mesh.team, contested, users, loads
+            mesh.team, ids[contested], users, loads
         )
         self.node_parts = parts
 

@@ -2,7 +2,7 @@
 # Real code_aster, from conda-forge, reads the files and parts that parmesh writes, and solves on
 # them. Without micromamba it is skipped.
 #
-#   ci/code_aster.sh [PARTS...]   the counts of parts to try, 2 and 5 by default
+#   ci/code_aster.sh [PARTS...]   the counts of parts to try, 3 and 5 by default
 #   ci/code_aster.sh --set-up     only install it
 #
 # CODE_ASTER names a folder in which code_aster is kept from one run to the next.
@@ -12,7 +12,7 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 aster=$(realpath -m "${CODE_ASTER:-$work/aster}")
 checkout=$PWD
-[ $# -gt 0 ] || set -- 2 5
+[ $# -gt 0 ] || set -- 3 5
 
 # package_url SPEC: installing a package by its address leaves out its dependencies.
 package_url() {

@@ -1,12 +1,15 @@
 """Splitting, loading and merging, against brute force and MEDCoupling."""
 
+import json
+
 import h5py
 import numpy as np
 import pytest
 
 import parmesh
+from parmesh.formats.hdf5 import sink
 from parmesh.parallel import stages
-from parmesh.parts import storing
+from parmesh.parts import storing, writer
 from support import med_fields
 from support.med_files import write_med
 from support.models import Model, assert_same, box, every_type, in_global_order, model_of
@@ -102,7 +105,9 @@ def stored(folder, part):
         cells = {}
         for kind in owners.keys() - {"nodes"}:
             cells |= zip(step["MAI"][shorts[kind]]["GLB"][:], owners[kind][:], strict=True)
-        return dict(zip(step["NOE/GLB"][:], owners["nodes"][:], strict=True)), cells
+        nodes = list(zip(step["NOE/GLB"][:], owners["nodes"][:], strict=True))
+        count = len(nodes) - file["PARMESH"].attrs.get("extra_nodes", 0)
+        return dict(nodes[:count]), cells, dict(nodes[count:])
 
 
 def assert_parts_are_right(folder, model, parts, layers):
@@ -110,13 +115,13 @@ def assert_parts_are_right(folder, model, parts, layers):
     held = [stored(folder, part) for part in range(parts)]
     owners = [{}, {}]
     for part, sides in enumerate(held):
-        for known, side in zip(owners, sides, strict=True):
+        for known, side in zip(owners, sides[:2], strict=True):
             mine = {at for at, owner in side.items() if owner == part}
             assert not mine & known.keys()
             known |= dict.fromkeys(mine, part)
     assert [sorted(each) for each in owners] == [[*range(len(model.coords))], [*range(len(cells))]]
     joints, orphans = {}, set(range(len(model.coords))).difference(*cells)
-    for part, (my_nodes, my_cells) in enumerate(held):
+    for part, (my_nodes, my_cells, _) in enumerate(held):
         reached = {cell for cell, owner in owners[1].items() if owner == part}
         mine = {node for node, owner in owners[0].items() if owner == part}
         nodes = set().union(*(cells[cell] for cell in reached))
@@ -131,7 +136,13 @@ def assert_parts_are_right(folder, model, parts, layers):
         ids, seen = global_numbers(folder / f"{part}.med"), mesh_seen(folder / f"{part}.med")
         assert seen["coords"] == model.coords[ids].ravel().tolist()
         for name, members in model.node_groups.items():
-            assert set(ids[seen.get(("group", 1, name), [])]) == set(members) & set(ids)
+            assert set(ids[seen.get(("group", 1, name), [])]) == set(members) & {*my_nodes}
+    one_way = {(b, a) for a, b in joints if (b, a) not in joints and a in owners[0].values()}
+    extras = [(at, owner, node) for at, each in enumerate(held) for node, owner in each[2].items()]
+    assert [each[:2] for each in extras] == (sorted(one_way) if layers else [])
+    for part, owner, node in extras:
+        assert owners[0][node] == owner
+        joints[part, owner] = {node}
     assert assert_joints_pair_up(folder, parts) == joints
 
 
@@ -150,6 +161,133 @@ def test_any_number_of_parts(shared_tmp, on_root, model, parts, layers):
     assert_same(model_of(mesh), model())
     parmesh.merge(folder, shared_tmp / "out.med")
     assert on_root(mesh_seen, shared_tmp / "out.med") == on_root(mesh_seen, path)
+
+
+@pytest.mark.parametrize("crowded", [False, True])
+def test_joints_go_both_ways(shared_tmp, on_root, crowded):
+    model, folder = box(6, 5, 4, "TETRA4"), shared_tmp / "parts"
+    model.node_groups["MOST"] = np.flatnonzero(np.arange(len(model.coords)) % 2)
+    model.node_groups["EVERY"] = np.arange(len(model.coords)) if crowded else [1]
+    path = on_root(med_fields.write_result, shared_tmp / "in.med", model, steps={0: 0.5})
+    parmesh.split(path, folder, parts=12)
+    extras = [node for part in range(12) for node in stored(folder, part)[2]]
+    assert extras
+    assert crowded or not set(extras) & set(model.node_groups["MOST"])
+    joints = on_root(assert_joints_pair_up, folder, 12)
+    assert {(b, a) for a, b in joints} == set(joints)
+    for part in range(12):
+        seen = on_root(mesh_seen, folder / f"{part}.med")
+        assert max(seen.get(("group", 1, "EVERY"), [0])) < len(stored(folder, part)[0])
+        on_root(med_fields.assert_stored, folder / f"{part}.med", steps={0: 0.5})
+    parmesh.merge(folder, shared_tmp / "out.med")
+    on_root(med_fields.assert_stored, shared_tmp / "out.med", steps={0: 0.5})
+
+
+def test_every_part_owns_a_node(shared_tmp, on_root):
+    model, folder = box(3, 3, 2, "TETRA4"), shared_tmp / "parts"
+    parmesh.split(on_root(write_med, shared_tmp / "in.med", model), folder, parts=30)
+    for part in range(30):
+        nodes, cells, _ = stored(folder, part)
+        assert (part in nodes.values()) == (part in cells.values())
+    on_root(assert_parts_are_right, folder, model, 30, 1)
+
+
+@pytest.fixture
+def one_way(comm, shared_tmp, on_root):
+    """A beam whose ranks own 1, 1, 3, ... cells, and its folder of parts."""
+    if comm.size < 3:
+        pytest.skip("joints between two parts always go both ways")
+    owners = np.repeat(np.arange(comm.size), np.resize([1, 1, 3], comm.size))
+    count = len(owners)
+    cells = np.arange(count)[:, None] + [0, 1]
+    model = Model(np.arange(count + 1.0)[:, None] * [1, 2], {"SEG2": cells}, {}, {})
+    mesh = parmesh.read(on_root(write_med, shared_tmp / "in.med", model), partitioner="ptscotch")
+    mesh = parmesh.repartition(mesh, owners=owners[mesh.cells.global_ids])
+    field = parmesh.Field(mesh, "PLACE", mesh.nodes.coords)
+    parmesh.split(mesh, shared_tmp / "parts", results=field)
+    return mesh, shared_tmp / "parts"
+
+
+def test_loading_leaves_out_the_extra_ghosts(comm, on_root, stages_run, one_way):
+    mesh, folder = one_way
+    assert comm.allreduce(len(stored(folder, comm.rank)[2]))
+    stages_run.clear()
+    loaded = parmesh.read(folder)
+    assert "check" not in stages_run
+    assert loaded.checks.orphan_nodes == 0
+    mesh.checks = loaded.checks
+    assert local_state(loaded) == local_state(mesh)
+    field = parmesh.read_result(folder, loaded).field("PLACE")
+    np.testing.assert_array_equal(field.values, mesh.nodes.coords)
+
+
+@pytest.mark.parametrize("count", [-1, 3, 1000])
+def test_a_wrong_count_of_extra_ghosts_is_refused(comm, shared_tmp, on_root, count):
+    parmesh.split(on_root(write_med, shared_tmp / "in.med", box(4, 2, 2)), shared_tmp / "parts")
+    if comm.rank == 0:
+        with h5py.File(shared_tmp / "parts" / "0.med", "r+") as file:
+            file["PARMESH"].attrs["extra_nodes"] = count
+    comm.barrier()
+    with pytest.raises(parmesh.InputError, match=r"0\.med: its last .* not the extra ghosts"):
+        parmesh.read(shared_tmp / "parts")
+
+
+def hdf5_contents(path):
+    """All that the HDF5 library finds in a file, but for the id of the split."""
+    found = {}
+
+    def note(name, item):
+        attributes = {
+            key: (item.attrs.get_id(key).get_type().encode(), np.asarray(value).tolist())
+            for key, value in item.attrs.items()
+        }
+        if isinstance(item, h5py.Group):
+            order = item.id.get_create_plist().get_link_creation_order()
+            found[name] = attributes, order, list(item)
+        elif name != "PARMESH/split":
+            found[name] = attributes, item.dtype, item[()].tolist()
+
+    with h5py.File(path) as file:
+        note("/", file["/"])
+        file.visititems(note)
+    return found
+
+
+@pytest.mark.parametrize(("model", "piece"), [(every_type, 1 << 21), (faulty, 200), (tiny, 200)])
+def test_parts_hold_what_the_hdf5_library_would_write(
+    shared_tmp, on_root, monkeypatch, model, piece
+):
+    path = on_root(write_med, shared_tmp / "in.med", model())
+    monkeypatch.setattr(sink, "PIECE_BYTES", piece)
+    parmesh.split(path, shared_tmp / "direct", parts=3)
+    monkeypatch.setattr(writer, "MOST_MEMBERS", -1)
+    parmesh.split(path, shared_tmp / "library", parts=3)
+    for name in "0.med", "1.med", "2.med":
+        direct, library = shared_tmp / "direct" / name, shared_tmp / "library" / name
+        # The versions of the superblocks tell the two writers apart.
+        assert direct.read_bytes()[8] != library.read_bytes()[8]
+        assert hdf5_contents(direct) == hdf5_contents(library)
+
+
+@pytest.mark.parametrize("effort", ["normal", "high"])
+@pytest.mark.parametrize("in_memory", [False, True])
+def test_split_is_steered(shared_tmp, on_root, effort, in_memory):
+    cells = np.arange(120)[:, None] + [0, 1]
+    groups = {"DEAR": np.arange(20), "FIRST": [30], "LAST": [119]}
+    model = Model(np.arange(121.0)[:, None] * [1, 1], {"SEG2": cells}, {}, groups)
+    path, folder = on_root(write_med, shared_tmp / "in.med", model), shared_tmp / "parts"
+    source = parmesh.read(path, partitioner="ptscotch") if in_memory else path
+    steering = {"weights": {"DEAR": 4}, "together": [("FIRST", "LAST")], "effort": effort}
+    shape = parmesh.split(source, folder, parts=3, **steering)
+    owners = {cell: owner for part in range(3) for cell, owner in stored(folder, part)[1].items()}
+    owners = np.array([owners[cell] for cell in range(120)])
+    loads = np.bincount(owners, np.where(np.arange(120) < 20, 4, 1))
+    assert owners[30] == owners[119]
+    assert shape.imbalance == pytest.approx(loads.max() / loads.mean())
+    assert shape.imbalance <= 1.03
+    with h5py.File(folder / "0.med") as file:
+        record = json.loads(file["PARMESH/split"][:].tobytes())
+    assert (record["imbalance"], record["pieces"]) == (shape.imbalance, shape.pieces)
 
 
 def test_other_options_keep_the_stored_owners(shared_tmp, on_root, stages_run):
@@ -227,6 +365,8 @@ def test_a_field_that_some_parts_lack_is_carried(shared_tmp, on_root):
         ({"parts": 0}, "parts cannot be 0"),
         ({"parts": 2.5}, "parts cannot be 2.5"),
         ({"partitioner": "sans"}, "no option partitioner"),
+        ({"weights": {"SOME": -1}}, "weight"),
+        ({"effort": "most"}, "effort"),
         ({"results": []}, "results need a mesh"),
     ],
 )

@@ -36,10 +36,10 @@ in_lanes "ci/openmpi.sh build" "scripts/quickstart.sh && scripts/test.sh --set-u
     "ci/install.sh" || status=1
 # The longest first.
 in_lanes "scripts/test.sh plain" "scripts/test.sh 4" "ci/openmpi.sh 3" "scripts/test.sh 3" \
-    "ci/code_aster.sh" "scripts/test.sh 2" "scripts/test.sh 1" "scripts/test_slurm.sh" \
-    "ci/lint.sh" || status=1
-# One at a time, on all cores: these have an MPICH before version 5, where a rank that waits spins.
-LANES=1 in_lanes "ci/mpich.sh" "ci/oldest.sh" || status=1
+    "ci/code_aster.sh" "scripts/test.sh 2" "scripts/test.sh 1" "ci/oldest.sh" \
+    "scripts/test_slurm.sh" "ci/lint.sh" || status=1
+# Alone, on all cores: it has an MPICH before version 5, where a rank that waits spins.
+LANES=1 in_lanes "ci/mpich.sh" || status=1
 say "Summary, after $SECONDS s"
 cat "$LOGS/summary"
 exit "$status"

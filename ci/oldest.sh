@@ -20,7 +20,10 @@ END
 say "Installing $(xargs <"$scratch/pins")"
 conda_forge create "$scratch/oldest" "python=$(python_version)" pip mpich \
     "$(sed -n 's/^mpi4py==/mpi4py=/p' "$scratch/pins")"
-"$bin/pip" install -q --no-compile --root-user-action ignore -r <(grep -v ^mpi4py "$scratch/pins")
+# That mpi4py comes with MPICH 4, whose ranks spin while they wait. MPICH 5 has the same binary
+# interface, and takes its place.
+"$bin/pip" install -q --no-compile --root-user-action ignore 'mpich>=5' \
+    -r <(grep -v ^mpi4py "$scratch/pins")
 borrow_from_venv "$bin/python"
 
 "$bin/python" -m parmesh doctor

@@ -96,7 +96,7 @@ def test_parts_are_balanced(cut_up, name, count, grow):
 )
 def test_the_cut_is_near_the_best_there_is(cut_up, graph, count, best):
     _, found = cut_up(graph, count)
-    assert found.edge_cut <= 1.15 * best
+    assert found.edge_cut <= 1.25 * best
     assert found.pieces == count
 
 

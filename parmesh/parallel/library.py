@@ -15,6 +15,9 @@ __all__ = ["MPI", "library_files", "library_name", "require_joined"]
 
 
 def _name(mpi: Any) -> str:
+    # Before 4.1, mpi4py gives the version that it was compiled with, and not the one it has loaded.
+    if loaded := re.match(r"MPICH Version:\s*(\S+)", mpi.Get_library_version()):
+        return f"MPICH {loaded[1]}"
     vendor, version = mpi.get_vendor()
     return f"{vendor} {'.'.join(map(str, version))}"
 

@@ -1,5 +1,6 @@
 """Cutting a rank's subdomain into the parts that it is made of, each with its ghosts."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -114,20 +115,22 @@ def cut_up(mesh: Mesh, sharing: Sharing, cell_parts: Array, layers: int) -> Cut:
         new = nodes
         for _ in range(layers):
             reached = around.cells(new)
-            reached = distinct(reached[cell_parts[reached] != number])
-            reached = reached[~find(ghosts, reached)[1]]
+            reached = distinct(reached.compress(cell_parts.take(reached) != number))
+            reached = reached[~find(ghosts, reached)[1]] if len(ghosts) else reached
             if not len(reached):
                 break
             new = nodes_of(reached)
             new = new[~find(nodes, new)[1]]
-            ghosts, nodes = np.sort(np.r_[ghosts, reached]), np.sort(np.r_[nodes, new])
+            ghosts = np.sort(np.concatenate([ghosts, reached])) if len(ghosts) else reached
+            nodes = np.sort(np.concatenate([nodes, new]))
         rows: dict[str, Array | slice] = {}
         for (kind, block), mine, theirs in zip(
             mesh.cells.slices.items(), by_block(cells), by_block(ghosts), strict=True
         ):
-            rows[kind] = np.r_[mine, _by_id(theirs, mesh.cells.global_ids[block])]
+            rows[kind] = np.concatenate([mine, _by_id(theirs, mesh.cells.global_ids[block])])
         ids = mesh.nodes.global_ids
-        all_nodes = np.r_[_by_id(own, ids), _by_id(nodes[node_parts[nodes] != number], ids)]
+        others = nodes[node_parts[nodes] != number]
+        all_nodes = np.concatenate([_by_id(own, ids), _by_id(others, ids)])
         parts.append(Part(number, all_nodes, rows))
     _join(mesh, node_parts, parts, sharing)
     extras = _add_extras(mesh, node_parts, parts, sharing, layers)
@@ -135,8 +138,8 @@ def cut_up(mesh: Mesh, sharing: Sharing, cell_parts: Array, layers: int) -> Cut:
 
 
 def _by_id(rows: Array, ids: Array) -> Array:
-    result: Array = rows[sort_with_order(ids[rows])[1]]
-    return result
+    keys = ids.take(rows)
+    return rows if (keys[1:] > keys[:-1]).all() else rows.take(np.argsort(keys, kind="stable"))
 
 
 def _by_part(parts: Array, numbers: range) -> list[Array]:
@@ -161,18 +164,21 @@ class _Around:
             parts[block] = cell_parts[first : first + len(block), None]
         wanted = np.full(len(ids), everywhere)
         for block, first in pieces:
-            wanted[block[parts[block] != cell_parts[first : first + len(block), None]]] = True
+            differs = parts.take(block) != cell_parts[first : first + len(block), None]
+            wanted[block.compress(differs.ravel())] = True
 
         nodes, cells = [np.zeros(0, np.int32)], [np.zeros(0, index)]
         for block, first in pieces:
-            at, column = np.nonzero(wanted[block])
-            nodes.append(block[at, column])
-            cells.append((first + at).astype(index))
+            at = np.flatnonzero(wanted.take(block))
+            nodes.append(block.take(at))
+            cells.append((first + at // block.shape[1]).astype(index))
         ordered, order = sort_with_order(np.concatenate(nodes))
         self._cells = take(np.concatenate(cells), order)
         self._starts = np.searchsorted(ordered, np.arange(len(ids) + 1, dtype=ordered.dtype))
-        pairs = ordered.astype(np.int64) * sharing.parts + take(cell_parts, self._cells)
-        pairs = distinct(pairs[take(mesh.nodes.owned, ordered) & first_of_runs(pairs)])
+        users = take(cell_parts, self._cells)
+        at = np.flatnonzero(first_of_runs(ordered) | first_of_runs(users))
+        at = at[mesh.nodes.owned.take(ordered.take(at))]
+        pairs = distinct(ordered.take(at).astype(np.int64) * sharing.parts + users.take(at))
         settled = mesh.nodes.owned & (self._starts[1:] == self._starts[:-1])
         loads = np.bincount(parts[settled], minlength=sharing.parts)
         contested, users = np.divmod(pairs, sharing.parts)
@@ -189,28 +195,44 @@ class _Around:
 
 def _join(mesh: Mesh, node_parts: Array, parts: list[Part], sharing: Sharing) -> None:
     """Give each part its joints. Collective."""
-    # Rows of (holder, owner, index in the holder, global id), and of (global id, index).
-    ghosts, owned = [np.zeros((0, 4), np.int64)], [np.zeros((0, 2), np.int64)]
+    ids, by_number = mesh.nodes.global_ids, {part.number: part for part in parts}
+    # For each node that one of this rank's parts owns, its index in that part.
+    places = np.full(len(ids), -1, index_type(len(ids)))
+    ghosts = []
     for part in parts:
-        ids, owners = mesh.nodes.global_ids[part.nodes], node_parts[part.nodes]
-        at, count = np.arange(len(ids)), np.count_nonzero(owners == part.number)
-        holder = np.full(len(ids) - count, part.number)
-        ghosts.append(np.column_stack([holder, owners[count:], at[count:], ids[count:]]))
-        owned.append(np.column_stack([ids[:count], at[:count]]))
-    held, known = np.concatenate(ghosts), np.concatenate(owned)
+        rows = np.arange(len(ids)) if isinstance(part.nodes, slice) else part.nodes
+        count = int(np.count_nonzero(node_parts[rows] == part.number))
+        places[rows[:count]] = np.arange(count)
+        order = np.argsort(node_parts[rows[count:]], kind="stable") + count
+        ghosts.append((rows[order], order))
+
+    # Rows of (holder, owner, index in the holder, global id) whose owner is another rank's.
+    remote, mine = [np.zeros((0, 4), np.int64)], sharing.mine()
+    for part, (rows, at) in zip(parts, ghosts, strict=True):
+        owners, pairs = node_parts[rows], np.column_stack([at, places[rows]])
+        for start, stop in _runs(owners):
+            if (owner := int(owners[start])) in mine:
+                part.joints[part.number, owner] = pairs[start:stop]
+                by_number[owner].joints[part.number, owner] = pairs[start:stop, ::-1]
+        if len(far := np.flatnonzero(pairs[:, 1] < 0)):
+            holder = np.full(len(far), part.number)
+            remote.append(np.column_stack([holder, owners[far], at[far], ids[rows[far]]]))
+    held, known = np.concatenate(remote), np.flatnonzero(places >= 0)
     route = Route.to(sharing.team, sharing.rank_of(held[:, 1]))
     lent = route.send(held)
-    known_ids, order = sort_with_order(known[:, 0])
-    lent[:, 3] = known[order[np.searchsorted(known_ids, lent[:, 3])], 1]
+    known_ids, order = sort_with_order(ids[known], runs=True)
+    lent[:, 3] = places[known[order[np.searchsorted(known_ids, lent[:, 3])]]]
     held[:, 3] = route.reply(lent[:, 3])
-
-    by_number = {part.number: part for part in parts}
     for rows, side, columns in ((held, 0, [2, 3]), (lent, 1, [3, 2])):
-        keys, order = sort_with_order(rows[:, 0] * sharing.parts + rows[:, 1])
-        firsts, pairs = np.flatnonzero(first_of_runs(keys)).tolist(), rows[:, columns][order]
-        for start, stop in pairwise([*firsts, len(keys)]):
-            joint = divmod(int(keys[start]), sharing.parts)
+        pairs = rows[:, columns]
+        for start, stop in _runs(rows[:, 0] * sharing.parts + rows[:, 1]):
+            joint = int(rows[start, 0]), int(rows[start, 1])
             by_number[joint[side]].joints[joint] = pairs[start:stop]
+
+
+def _runs(values: Array) -> Iterator[tuple[int, int]]:
+    """The start and the stop of each run of equal values."""
+    return pairwise([*np.flatnonzero(first_of_runs(values)).tolist(), len(values)])
 
 
 def _add_extras(

@@ -1,5 +1,7 @@
 """MED's joints, as code_aster uses them: which nodes of a part are ghosts of whose."""
 
+from operator import itemgetter
+
 import numpy as np
 
 from parmesh.arrays import Array
@@ -16,17 +18,19 @@ _NODES_TO_NODES = {"ENT": 3, "GEO": 0, "END": 3, "GED": 0}
 
 def write_joints(sink: Sink, mesh_name: bytes, part: int, joints: Joints) -> None:
     """Write the joints of one part. Collective."""
-    if joints:
-        sink.group(b"/JNT")
-        sink.group(b"/JNT/" + mesh_name)
-    for (holder, owner), pairs in joints.items():
+    if not joints:
+        return
+    sink.group(b"/JNT")
+    sink.group(b"/JNT/" + mesh_name)
+    dtype = integer_type(int(np.concatenate(list(joints.values())).max()) + 1)
+    for (holder, owner), pairs in sorted(joints.items(), key=itemgetter(0)):
         path = b"/JNT/%s/%-4d %d" % (mesh_name, holder, owner)
         sink.group(path, {"DES": b"", "DOM": holder + owner - part, "MAI": mesh_name})
         path += b"/" + NO_STEP
         sink.group(path, STEPLESS)
         path += b"/NOE.NOE"
         sink.group(path, _NODES_TO_NODES)
-        stored = (pairs + 1).astype(integer_type(int(pairs.max()) + 1)).ravel()
+        stored = np.add(pairs, 1, dtype=dtype, order="C", casting="unsafe").ravel()
         sink.constant(path + b"/COR", stored, {"NBR": len(pairs)})
 
 

@@ -3,7 +3,7 @@
 import json
 import zlib
 from collections.abc import Iterable
-from dataclasses import MISSING, asdict, dataclass, fields
+from dataclasses import MISSING, dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -91,7 +91,7 @@ def write_record(sink: Sink, record: Record, findings: dict[str, Array]) -> None
     extra = {"extra_nodes": record.extra_nodes} if record.extra_nodes else {}
     sink.group(b"/" + TOP, {"version": VERSION, "part": record.part, "checksum": crc, **extra})
     sink.group(b"/%s/owners" % TOP)
-    text = json.dumps(asdict(record.split)).encode()
+    text = json.dumps(vars(record.split)).encode()
     sink.constant(b"/%s/split" % TOP, np.frombuffer(text, np.uint8))
     for name, values in findings.items():
         if len(values):

@@ -1,7 +1,7 @@
 """A new HDF5 file that one rank encodes itself. Nothing here is collective.
 
-The HDF5 library takes about 0.1 ms to make a group, a dataset or an attribute, and a part of a
-mesh has hundreds of those. This module writes the few structures that a part needs, as the HDF5
+The HDF5 library is slow to make a group, a dataset or an attribute, and a part of a mesh
+has hundreds of those. This module writes the few structures that a part needs, as the HDF5
 File Format Specification gives them: a superblock of version 0, object headers of version 1, which
 have no checksums, groups with compact storage of their links, and contiguous datasets. The
 library reads such a file, and adds to it, like one of its own.
@@ -83,7 +83,7 @@ def _attribute(name: str, value: Any) -> bytes:
     return _message(_ATTRIBUTE, start + b"".join(map(_padded, pieces)) + stored.tobytes())
 
 
-_known_attribute = lru_cache(1 << 14, typed=True)(_attribute)
+_known_attribute: Callable[[str, Any], bytes] = lru_cache(1 << 14, typed=True)(_attribute)
 
 
 class _Object:

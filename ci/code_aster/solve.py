@@ -8,6 +8,7 @@ import json
 import os
 import sys
 import traceback
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -38,7 +39,9 @@ def contents(mesh):
     return {
         "nodes": WORLD.allreduce(len(nodes)),
         "cell groups": sizes(mesh.getGroupsOfCells(), mesh.getCells, cells),
-        "node groups": sizes(mesh.getGroupsOfNodes(), mesh.getNodes, nodes),
+        "node groups": sizes(
+            mesh.getGroupsOfNodes(), partial(mesh.getNodes, localNumbering=True), nodes
+        ),
     }
 
 
@@ -60,8 +63,12 @@ def error_under_tension(mesh):
         EXCIT=[{"CHARGE": each} for each in loads],
         SOLVEUR={"METHODE": "MUMPS"},
     )
-    found = result.getField("DEPL", 1).toSimpleFieldOnNodes().getValues()[0][:, :3]
-    places = np.array(mesh.getCoordinates().getValues()).reshape(-1, 3)
+    values, defined = result.getField("DEPL", 1).toSimpleFieldOnNodes().getValues()
+    # An extra ghost is in no cell of its part, and so has no value there.
+    wanted = np.array(defined[:, :3].all(axis=1))
+    wanted[mesh.getInnerNodes()] = True
+    found = values[wanted, :3]
+    places = np.array(mesh.getCoordinates().getValues()).reshape(-1, 3)[wanted]
     exact = places * [1, -POISSON, -POISSON] * TENSION / YOUNG
     return max(WORLD.allgather(abs(found - exact).max())) / max(WORLD.allgather(exact.max()))
 

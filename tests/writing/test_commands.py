@@ -59,6 +59,8 @@ def test_the_json_of_a_split_is_that_of_reading_it(comm, command):
     assert [sum(rank[key] for rank in ranks) for key in ("owned_nodes", "owned_cells")] == [80, 48]
     for rank in ranks:
         nodes = len(mesh_seen(f"parts/{rank['rank']}.med")["coords"]) // 3
+        with h5py.File(f"parts/{rank['rank']}.med") as file:
+            nodes -= file["PARMESH"].attrs.get("extra_nodes", 0)
         assert rank["owned_nodes"] + rank["ghost_nodes"] == nodes
 
 

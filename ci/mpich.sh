@@ -13,6 +13,6 @@ borrow_from_venv "$prefix/mpich/bin/python"
 
 # With this set, the tests of the mpio driver fail where they would have been skipped.
 export PARMESH_EXPECT_MPIO=1
-[ $# -gt 0 ] || set -- tests/cluster/test_{mpio,files,guest}.py
+[ $# -gt 0 ] || set -- tests/formats/{hdf5/test_mpio,test_output}.py tests/parallel/test_guest.py
 mpi_tests "$prefix/mpich" 2 "$@"
-ROMIO_FSTYPE_FORCE=nfs: mpi_tests "$prefix/mpich" 2 tests/cluster/test_mpio.py
+ROMIO_FSTYPE_FORCE=nfs: mpi_tests "$prefix/mpich" 2 tests/formats/hdf5/test_mpio.py

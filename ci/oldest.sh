@@ -27,5 +27,5 @@ conda_forge create "$scratch/oldest" "python=$(python_version)" pip mpich \
 borrow_from_venv "$bin/python"
 
 "$bin/python" -m parmesh doctor
-mpi_tests "$scratch/oldest" 2 tests/cluster/test_{guest,files}.py tests/core/test_edits.py \
-    tests/solvers/test_gather.py tests/fields/test_writing.py tests/test_docs.py
+mpi_tests "$scratch/oldest" 2 tests/{parallel/test_guest,formats/test_output}.py tests/mesh/test_edits.py \
+    tests/mesh/test_gather.py tests/fields/test_writing.py tests/test_docs.py

@@ -18,15 +18,15 @@ from parmesh.errors import (
 
 if TYPE_CHECKING:
     from parmesh import aster as aster
-    from parmesh.mesh.fields import Field, Result
+    from parmesh.api.plot import plot
+    from parmesh.api.read import read
+    from parmesh.api.read_results import read_result, read_results
+    from parmesh.api.repartition import repartition, transfer
+    from parmesh.api.split import merge, split
+    from parmesh.api.write import write
+    from parmesh.api.write_post import write_post
+    from parmesh.fields.field import Field, Result
     from parmesh.mesh.mesh import Mesh
-    from parmesh.picture import plot
-    from parmesh.reading import read
-    from parmesh.repartitioning import repartition, transfer
-    from parmesh.results.post import write_post
-    from parmesh.results.reading import read_result, read_results
-    from parmesh.splitting import merge, split
-    from parmesh.writing import write
 
 __version__ = "0.1.0"
 
@@ -54,19 +54,19 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Field": "mesh.fields",
+    "Field": "fields.field",
     "Mesh": "mesh.mesh",
-    "Result": "mesh.fields",
-    "merge": "splitting",
-    "plot": "picture",
-    "read": "reading",
-    "read_result": "results.reading",
-    "read_results": "results.reading",
-    "repartition": "repartitioning",
-    "split": "splitting",
-    "transfer": "repartitioning",
-    "write": "writing",
-    "write_post": "results.post",
+    "Result": "fields.field",
+    "merge": "api.split",
+    "plot": "api.plot",
+    "read": "api.read",
+    "read_result": "api.read_results",
+    "read_results": "api.read_results",
+    "repartition": "api.repartition",
+    "split": "api.split",
+    "transfer": "api.repartition",
+    "write": "api.write",
+    "write_post": "api.write_post",
 }
 
 if not TYPE_CHECKING:

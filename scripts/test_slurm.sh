@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Start a one-node Slurm on loopback, run the tests in tests/cluster/test_slurm.py against it
+# Start a one-node Slurm on loopback, run the tests in tests/parallel/test_slurm.py against it
 # (they submit scripts/job.slurm), and stop it. Run as root, after `scripts/test.sh --set-up`.
 # Arguments go to pytest. Another Slurm on the machine is left alone.
 source "$(dirname "$0")/common.sh"
@@ -85,4 +85,4 @@ start slurmd -D -N only
 await node_is_idle
 
 PARMESH_TEST_SLURM=1 timeout --foreground -k 10 "$TEST_SECONDS" \
-    .venv/bin/python -m pytest -q tests/cluster/test_slurm.py "$@"
+    .venv/bin/python -m pytest -q tests/parallel/test_slurm.py "$@"

@@ -62,7 +62,7 @@ def comm():
 
 @pytest.fixture
 def team(comm):
-    from parmesh.parallel.team import Team
+    from parmesh.parallel.communicator import Team
 
     return Team(comm)
 

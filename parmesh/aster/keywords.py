@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from parmesh import options
 from parmesh.errors import OptionError, suggestion
+from parmesh.errors import arguments as options
 
 Check = Callable[[str, Any], Any]
 

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
+from parmesh.api.read import give_alarms
+from parmesh.api.write_post import checked_version, team_of, write_gmsh
 from parmesh.aster import units
 from parmesh.aster.keywords import (
     Check,
@@ -21,12 +23,10 @@ from parmesh.aster.keywords import (
     yes_or_no,
 )
 from parmesh.errors import OptionError
-from parmesh.mesh.fields import Field, Result
+from parmesh.fields.field import Field, Result
+from parmesh.fields.selection import Selection, make_selection
 from parmesh.mesh.mesh import Mesh
-from parmesh.parallel.team import Team
-from parmesh.reading import give_alarms
-from parmesh.results.post import checked_version, team_of, write_gmsh
-from parmesh.results.selection import Selection, make_selection
+from parmesh.parallel.communicator import Team
 
 _NAME = "IMPR_RESU"
 

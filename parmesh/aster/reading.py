@@ -5,8 +5,7 @@ import warnings
 from contextlib import suppress
 from typing import Any
 
-from parmesh import options
-from parmesh.analysis.report import print_report
+from parmesh.api.read import give_alarms, read
 from parmesh.aster.keywords import (
     Keyword,
     checked,
@@ -20,11 +19,12 @@ from parmesh.aster.keywords import (
 )
 from parmesh.aster.points import with_point_groups
 from parmesh.aster.units import path_of, unit
+from parmesh.checks.report import print_report
 from parmesh.errors import InputError, MeshAlarm, OptionError
+from parmesh.errors import arguments as options
 from parmesh.formats.detect import detect
 from parmesh.mesh.mesh import Mesh
-from parmesh.parallel.team import Team
-from parmesh.reading import give_alarms, read
+from parmesh.parallel.communicator import Team
 
 _RENOMME = {"NOM_MED": Keyword(text, required=True), "NOM": Keyword(text, required=True)}
 _VERI_MAIL = {"VERIF": Keyword(yes_or_no, True), "APLAT": Keyword(options.ratio, 1e-3)}

@@ -4,9 +4,9 @@ import os
 from itertools import count
 from typing import Any
 
-from parmesh import options
 from parmesh.aster.keywords import Keyword, checked, level, word
 from parmesh.errors import OptionError
+from parmesh.errors import arguments as options
 from parmesh.parallel.launch import speaks
 
 # Units chosen for the caller start here, clear of those that command files use by habit.

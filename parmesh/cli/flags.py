@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from parmesh import options
 from parmesh.errors import OptionError
+from parmesh.errors import arguments as options
 
 _READ_OPTIONS = (
     "partitioner", "format", "name", "ghost_layers", "io", "check", "flatness",

@@ -5,9 +5,9 @@ import json
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from parmesh import options
 from parmesh.cli import flags
 from parmesh.errors import OptionError
+from parmesh.errors import arguments as options
 
 if TYPE_CHECKING:
     from parmesh.mesh.mesh import Mesh
@@ -31,10 +31,10 @@ def add_output_flags(parser: argparse.ArgumentParser, *, one_file: bool) -> None
 
 def run_conversion(arguments: argparse.Namespace, *, from_parts: bool) -> None:
     """Write `arguments.file` as `arguments.output`. Collective."""
-    from parmesh.converting import convert, require_folder
-    from parmesh.parallel.team import Team
-    from parmesh.settings import settle
-    from parmesh.writing import make_target
+    from parmesh.api.convert import convert, require_folder
+    from parmesh.api.settings import settle
+    from parmesh.api.write import make_target
+    from parmesh.parallel.communicator import Team
 
     team = Team()
     with team.together(arguments.file):
@@ -60,9 +60,9 @@ def finish(
     arguments: argparse.Namespace, mesh: "Mesh", partition: dict[str, Any] | None = None
 ) -> None:
     """Give the alarms and say what was written; `partition` is that of a split. Collective."""
-    from parmesh.analysis.report import printable
-    from parmesh.analysis.summary import summary
-    from parmesh.reading import give_alarms
+    from parmesh.api.read import give_alarms
+    from parmesh.checks.report import printable
+    from parmesh.checks.summary import summary
 
     give_alarms(mesh.team, mesh.alarms)
     if arguments.json:

@@ -91,7 +91,7 @@ def _settle_output() -> None:
 def _run(arguments: argparse.Namespace) -> int:
     load_numpy()
     from parmesh.cli.progress import showing_progress
-    from parmesh.parallel.team import Team
+    from parmesh.parallel.communicator import Team
 
     team, alarms, show = Team(), [], warnings.showwarning
 
@@ -113,7 +113,7 @@ def _report(error: ParmeshError) -> None:
     """Print an error that every rank has, before any rank's exit makes the launcher kill."""
     has_library = False
     try:
-        from parmesh.parallel.team import Team
+        from parmesh.parallel.communicator import Team
 
         has_library = True
         team = Team()

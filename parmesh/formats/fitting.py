@@ -8,8 +8,8 @@ from parmesh.arrays import Array, chunks, compact, first_of_runs, join, scramble
 from parmesh.errors import OutputError
 from parmesh.mesh.groups import Families
 from parmesh.mesh.slab import Share, Slab, Tags, first_ids
+from parmesh.parallel.communicator import Team
 from parmesh.parallel.exchange import Lookup, Route
-from parmesh.parallel.team import Team
 
 # code_aster names nodes and cells that have only numbers so: N7, M7.
 PREFIXES = {"node": b"N", "cell": b"M"}

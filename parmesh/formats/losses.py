@@ -8,7 +8,7 @@ from parmesh.formats.fitting import listed, used_families
 from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.groups import Families
 from parmesh.mesh.slab import Header, Tags
-from parmesh.parallel.team import Team
+from parmesh.parallel.communicator import Team
 
 _MOST_NAMED = 50
 # Comments that only say which program wrote a file, which is no longer true of a new one.

@@ -8,8 +8,8 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from parmesh.errors import OutputError
 from parmesh.formats.access import copy_access
+from parmesh.parallel.communicator import Team
 from parmesh.parallel.signals import removed_if_killed
-from parmesh.parallel.team import Team
 
 _PART_NAME = re.compile(r"(0|[1-9][0-9]*)\.med")
 

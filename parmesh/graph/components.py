@@ -7,9 +7,9 @@ import numpy as np
 from parmesh.arrays import Array, chunks, index_type, pair_hashes, representatives, starts_of, take
 from parmesh.graph.coarsening import Hierarchy
 from parmesh.graph.graph import localize
+from parmesh.parallel.communicator import Team
 from parmesh.parallel.exchange import Lookup, Route
 from parmesh.parallel.ranges import Ranges
-from parmesh.parallel.team import Team
 
 
 def local_components(count: int, tails: Array, heads: Array) -> Array:

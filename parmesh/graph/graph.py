@@ -16,9 +16,9 @@ from parmesh.arrays import (
     sum_by_key,
     take,
 )
+from parmesh.parallel.communicator import Team
 from parmesh.parallel.exchange import Lookup, Route, gather
 from parmesh.parallel.ranges import Ranges
-from parmesh.parallel.team import Team
 
 # The tails, heads and weights of some edges, an entry each.
 Edges = tuple[Array, Array, Array]

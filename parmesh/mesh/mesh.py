@@ -10,9 +10,9 @@ from parmesh.arrays import Array
 from parmesh.mesh.edits import EDITABLE, ByType, CellBlocks, checked_coords, read_only
 from parmesh.mesh.groups import Families, Groups
 from parmesh.mesh.slab import Header, Tags, first_ids
+from parmesh.parallel.communicator import Team
 from parmesh.parallel.halo import Halo
 from parmesh.parallel.library import MPI
-from parmesh.parallel.team import Team
 
 if TYPE_CHECKING:
     import meshio

@@ -7,7 +7,7 @@ import numpy as np
 from parmesh.arrays import Array
 from parmesh.mesh.groups import Families, Label
 from parmesh.mesh.slab import NO_NUMBER, Tags
-from parmesh.parallel.team import Team
+from parmesh.parallel.communicator import Team
 
 # A family's groups, and its label or nothing.
 _Key = tuple[tuple[int, ...], tuple[Label, ...]]

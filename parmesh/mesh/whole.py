@@ -7,14 +7,14 @@ import numpy as np
 
 from parmesh.arrays import Array, index_type, sort_with_order, take
 from parmesh.errors import OptionError
+from parmesh.errors.arguments import whole_number
 from parmesh.mesh.edits import require_local_nodes
 from parmesh.mesh.mesh import Cells, Checks, Entities, Mesh, Nodes, Partition
 from parmesh.mesh.slab import Share, Slab, Tags, first_ids
-from parmesh.options import whole_number
+from parmesh.parallel.communicator import Team
 from parmesh.parallel.exchange import Route, gather
 from parmesh.parallel.halo import Halo
 from parmesh.parallel.ranges import Ranges
-from parmesh.parallel.team import Team
 
 
 def imbalance(counts: Array) -> float:

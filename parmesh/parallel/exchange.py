@@ -9,8 +9,8 @@ from itertools import pairwise
 import numpy as np
 
 from parmesh.arrays import Array, chunks, index_type, radix_order, starts_of, take
+from parmesh.parallel.communicator import Team
 from parmesh.parallel.ranges import Ranges
-from parmesh.parallel.team import Team
 
 # Up to this many ranks, a pass over the rows for each is faster than a sort.
 _FEW_RANKS = 3

@@ -8,9 +8,9 @@ import numpy as np
 
 from parmesh.arrays import Array, find, sort_with_order, starts_of
 from parmesh.errors import InputError, OptionError
+from parmesh.parallel.communicator import Team
 from parmesh.parallel.exchange import Route
 from parmesh.parallel.ranges import Ranges
-from parmesh.parallel.team import Team
 
 # Local entries by the other rank concerned, in an order that both ranks agree on.
 Lists = dict[int, Array | slice]

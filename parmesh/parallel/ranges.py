@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from parmesh.arrays import Array, even_starts, starts_of
-from parmesh.parallel.team import Team
+from parmesh.parallel.communicator import Team
 
 # With up to this many bounds, comparing with each is faster than a binary search.
 _FEW_RANKS = 16

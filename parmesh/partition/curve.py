@@ -7,10 +7,10 @@ import numpy as np
 from parmesh.arrays import Array, chunks, index_type, join, radix_order, relabel, take
 from parmesh.mesh.cell_types import CELL_TYPES, CellType
 from parmesh.mesh.slab import Slab
+from parmesh.parallel.communicator import Team
 from parmesh.parallel.exchange import Lookup, Route
 from parmesh.parallel.ranges import Ranges
 from parmesh.parallel.sort import positions, splitters
-from parmesh.parallel.team import Team
 
 # Bits of each coordinate in a key. With more, a key and its index would not sort as one integer.
 _BITS = 14

@@ -3,9 +3,9 @@
 import numpy as np
 
 from parmesh.arrays import Array, sort_with_order, spans
+from parmesh.parallel.communicator import Team
 from parmesh.parallel.exchange import Lookup, Route
 from parmesh.parallel.ranges import Ranges
-from parmesh.parallel.team import Team
 from parmesh.partition.node_owners import choose_owners
 
 

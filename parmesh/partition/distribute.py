@@ -18,9 +18,9 @@ from parmesh.arrays import (
 from parmesh.mesh.mesh import Cells, Mesh, Nodes, Partition
 from parmesh.mesh.slab import Slab, Tags, first_ids
 from parmesh.mesh.whole import imbalance, replicate
+from parmesh.parallel.communicator import Team
 from parmesh.parallel.exchange import Lookup, Route
 from parmesh.parallel.halo import Halo
-from parmesh.parallel.team import Team
 from parmesh.partition.directory import Directory
 
 

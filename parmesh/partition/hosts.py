@@ -4,8 +4,8 @@ import numpy as np
 
 from parmesh.arrays import Array, chunks, representatives
 from parmesh.mesh.cell_types import CELL_TYPES, Corners
+from parmesh.parallel.communicator import Team
 from parmesh.parallel.exchange import Route
-from parmesh.parallel.team import Team
 from parmesh.partition.sides import side_hashes, side_nodes
 
 

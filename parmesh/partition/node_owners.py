@@ -8,8 +8,8 @@ wins each interface; interfaces then change sides for as long as that evens out 
 import numpy as np
 
 from parmesh.arrays import Array, best_of_groups, distinct, find, first_of_runs, since_first
+from parmesh.parallel.communicator import Team
 from parmesh.parallel.exchange import gather
-from parmesh.parallel.team import Team
 
 # No interface changes sides once no part owns more than this over the mean.
 _EVEN = 1.03

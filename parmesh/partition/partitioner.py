@@ -15,9 +15,9 @@ from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.mesh import Partition
 from parmesh.mesh.slab import Slab, first_ids
 from parmesh.mesh.whole import imbalance
+from parmesh.parallel.communicator import Team
 from parmesh.parallel.exchange import Lookup, gather
 from parmesh.parallel.ranges import Ranges
-from parmesh.parallel.team import Team
 from parmesh.partition.adjacency import cell_graph
 from parmesh.partition.curve import along_curve, label_nodes
 from parmesh.partition.hosts import find_hosts

@@ -7,9 +7,9 @@ from numbers import Real
 
 import numpy as np
 
-from parmesh import options
 from parmesh.arrays import Array
 from parmesh.errors import OptionError, suggestion
+from parmesh.errors import arguments as options
 from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.slab import Header
 

@@ -3,7 +3,3 @@
 Each rank paints its share of the skin into a depth buffer, and the buffers are merged: no cell
 goes to rank 0, which only lays out the figure.
 """
-
-from parmesh.picture.plotting import plot
-
-__all__ = ["plot"]

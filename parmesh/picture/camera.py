@@ -6,7 +6,7 @@ import numpy as np
 
 from parmesh.arrays import Array
 from parmesh.mesh.mesh import Mesh
-from parmesh.parallel.team import Team
+from parmesh.parallel.communicator import Team
 
 # Azimuth and elevation in degrees: for a solid, and to face a mesh that is flat along z, y or x.
 _SLANTED = (-52.0, 28.0)

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from parmesh.arrays import Array, chunks, distinct, spans
-from parmesh.parallel.team import Team
+from parmesh.parallel.communicator import Team
 
 _SHADE_BITS, _RANK_BITS, _DEPTH_BITS = 8, 24, 30
 _WHITE = 2**_SHADE_BITS - 1

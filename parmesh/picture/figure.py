@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from parmesh.analysis.report import printable
+from parmesh.checks.report import printable
 from parmesh.mesh.mesh import Mesh
 from parmesh.picture.scene import CANVAS_SIZE, IMAGE_SIZE, Scene, image, rank_colours
 

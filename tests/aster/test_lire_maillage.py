@@ -260,7 +260,7 @@ def test_defi_fichier_binds_and_frees_units(cube, capsys):
 
 def test_every_option_of_read_has_a_flag(cube, monkeypatch):
     real, given = parmesh.read, {}
-    monkeypatch.setattr("parmesh.reading.read", lambda path, **o: given.update(o) or real(path))
+    monkeypatch.setattr("parmesh.api.read.read", lambda path, **o: given.update(o) or real(path))
     flags = (
         "--partitioner PTSCOTCH --format Gmsh --name M --ghost-layers 2 --io root --no-check "
         "--flatness 0.5 --rename A=B --rename C=D --max-name-length 8 --unnamed-groups "

@@ -8,8 +8,8 @@ import pytest
 from mpi4py import MPI
 
 import parmesh
+from parmesh.cli.result_listing import list_results
 from parmesh.formats.hdf5 import sink
-from parmesh.results.listing import list_results
 from support.med_fields import (
     FIELDS,
     STEPS,

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import parmesh
-from parmesh.analysis.checks import check_mesh
+from parmesh.checks.basic import check_mesh
 from parmesh.mesh.mesh import Partition
 from parmesh.mesh.slab import Header, Share, Slab, Tags
 from parmesh.parallel.ranges import Ranges

@@ -6,10 +6,10 @@ import pytest
 
 import parmesh
 from parmesh import arrays
-from parmesh.formats.registry import read_slab
+from parmesh.api.settings import make_request
+from parmesh.formats.table import read_slab
 from parmesh.partition.partitioner import partition
 from parmesh.partition.steering import Steering
-from parmesh.settings import make_request
 from support.graphs import cut_of, pieces_of
 from support.med_files import write_med
 from support.models import Model, assert_same, box, in_global_order, model_of

@@ -8,9 +8,9 @@ from matplotlib.image import imread
 from mpi4py import MPI
 
 import parmesh
-from parmesh.picture import plotting
+from parmesh.api import plot as plotting
+from parmesh.api.plot import make_scene
 from parmesh.picture.camera import project
-from parmesh.picture.plotting import make_scene
 from parmesh.picture.scene import CANVAS_SIZE, rank_colours
 from parmesh.picture.skin import skin
 from support.med_files import write_med

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 
 import parmesh
-from parmesh.parallel.team import Team
+from parmesh.parallel.communicator import Team
 
 _OURS = os.path.dirname(parmesh.__file__) + os.sep
 _NUMPY = os.path.dirname(np.__file__) + os.sep

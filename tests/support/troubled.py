@@ -13,7 +13,7 @@ from mpi4py import MPI
 import parmesh
 from parmesh.cli import main
 from parmesh.parallel import stages
-from parmesh.parallel.team import Team
+from parmesh.parallel.communicator import Team
 
 IS_LAST = MPI.COMM_WORLD.rank == MPI.COMM_WORLD.size - 1
 

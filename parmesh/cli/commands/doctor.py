@@ -15,7 +15,7 @@ from parmesh.errors import SetupError
 from parmesh.parallel.launch import launch
 
 if TYPE_CHECKING:
-    from parmesh.parallel.team import Team
+    from parmesh.parallel.communicator import Team
 
 EXAMPLES = """\
   parmesh doctor
@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Collective."""
-    from parmesh.parallel.team import Team
+    from parmesh.parallel.communicator import Team
 
     team = Team()
     with team.together():

@@ -32,9 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Collective."""
-    from parmesh.parallel.team import Team
-    from parmesh.picture.plotting import make_wish, plot
-    from parmesh.reading import read
+    from parmesh.api.plot import make_wish, plot
+    from parmesh.api.read import read
+    from parmesh.parallel.communicator import Team
 
     team = Team()
     with team.together(arguments.output):

@@ -12,9 +12,9 @@ from parmesh.cli import flags
 from parmesh.errors import InputError, OptionError, suggestion
 
 if TYPE_CHECKING:
-    from parmesh.mesh.fields import Result
+    from parmesh.fields.field import Result
     from parmesh.mesh.mesh import Mesh
-    from parmesh.parallel.team import Team
+    from parmesh.parallel.communicator import Team
 
 EXAMPLES = """\
   parmesh post result.med --list
@@ -104,7 +104,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _list(arguments: argparse.Namespace) -> None:
-    from parmesh.results.listing import list_results
+    from parmesh.cli.result_listing import list_results
 
     arguments.check = False
     mesh, results = _read(arguments)
@@ -113,11 +113,11 @@ def _list(arguments: argparse.Namespace) -> None:
 
 
 def _write(arguments: argparse.Namespace, selection: dict[str, Any]) -> None:
+    from parmesh.api.read import give_alarms
+    from parmesh.api.write_post import check_request, is_vtkhdf, write_post
+    from parmesh.fields.selection import make_selection
     from parmesh.formats.output import checked_target
-    from parmesh.parallel.team import Team
-    from parmesh.reading import give_alarms
-    from parmesh.results.post import check_request, is_vtkhdf, write_post
-    from parmesh.results.selection import make_selection
+    from parmesh.parallel.communicator import Team
 
     path, settings = arguments.output, {"version": arguments.version, "append": arguments.append}
     # Before the mesh is read, which may take long.
@@ -137,10 +137,10 @@ def _write(arguments: argparse.Namespace, selection: dict[str, Any]) -> None:
 
 
 def _read(arguments: argparse.Namespace) -> tuple["Mesh", list["Result"]]:
+    from parmesh.api.read import read
+    from parmesh.api.read_results import read_results
     from parmesh.formats.detect import detect
-    from parmesh.parallel.team import Team
-    from parmesh.reading import read
-    from parmesh.results.reading import read_results
+    from parmesh.parallel.communicator import Team
 
     team, path, io = Team(), arguments.file, arguments.io or "auto"
     options: dict[str, Any] = flags.read_options(arguments) | {"ghost_layers": 0}
@@ -167,9 +167,9 @@ def _read(arguments: argparse.Namespace) -> tuple["Mesh", list["Result"]]:
 
 def _mesh_with_fields(team: "Team", path: str, io: str) -> str | None:
     """The first mesh of a MED file that has fields, with an alarm if others have some too."""
+    from parmesh.api.read import give_alarms
     from parmesh.formats.med.field_layout import mesh_names
     from parmesh.formats.med.source import open_source
-    from parmesh.reading import give_alarms
 
     with open_source(team, path, io) as source:
         held, used = source.inspect(mesh_names)

@@ -38,9 +38,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Collective."""
-    from parmesh.analysis.report import print_report
-    from parmesh.analysis.summary import summary
-    from parmesh.reading import read
+    from parmesh.api.read import read
+    from parmesh.checks.report import print_report
+    from parmesh.checks.summary import summary
 
     if arguments.json and max(arguments.info, arguments.info_med) > 1:
         raise OptionError("--json holds no lists; leave out either it or --info and --info-med")

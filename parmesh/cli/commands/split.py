@@ -27,10 +27,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Collective."""
-    from parmesh.parallel.team import Team
-    from parmesh.parts.figures import partition_figures
-    from parmesh.settings import settle
-    from parmesh.splitting import split_input
+    from parmesh.api.settings import settle
+    from parmesh.api.split import split_input
+    from parmesh.formats.parts.figures import partition_figures
+    from parmesh.parallel.communicator import Team
 
     team = Team()
     with team.together(arguments.file):

@@ -11,7 +11,7 @@ from parmesh.formats import fitting
 from parmesh.formats.text.stream import shown
 from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.slab import Tags
-from parmesh.parallel.team import Team
+from parmesh.parallel.communicator import Team
 
 COLUMNS = 80
 GROUP_RULE = (

@@ -20,7 +20,7 @@ from parmesh.formats.text.pieces import About, Alarm, GroupName, Members, NotCar
 from parmesh.formats.text.stream import Block, Stream, decode, open_stream, shown
 from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.slab import Slab
-from parmesh.parallel.team import Team
+from parmesh.parallel.communicator import Team
 
 # Subfiles that old converters and debugging leave, and that hold no mesh.
 _PASSED_OVER = (

@@ -20,8 +20,8 @@ from parmesh.formats.units import lost_units
 from parmesh.mesh.groups import Families, Groups
 from parmesh.mesh.slab import Slab
 from parmesh.mesh.whole import to_ranges
+from parmesh.parallel.communicator import Team
 from parmesh.parallel.exchange import funnel
-from parmesh.parallel.team import Team
 
 _NODES_PER_LINE = 8
 

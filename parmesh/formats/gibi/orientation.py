@@ -7,8 +7,8 @@ import numpy as np
 from parmesh.arrays import Array
 from parmesh.mesh.cell_types import CELL_TYPES, corner_sets
 from parmesh.mesh.slab import Slab
+from parmesh.parallel.communicator import Team
 from parmesh.parallel.exchange import Lookup
-from parmesh.parallel.team import Team
 
 # Cells whose nodes a rank looks up at a time.
 _ROUND = 1 << 15

@@ -12,9 +12,9 @@ from parmesh.formats.text.assemble import assemble
 from parmesh.formats.text.pieces import Piece
 from parmesh.formats.text.stream import open_stream
 from parmesh.mesh.slab import Share, Slab, Tags
+from parmesh.parallel.communicator import Team
 from parmesh.parallel.exchange import Lookup
 from parmesh.parallel.ranges import Ranges
-from parmesh.parallel.team import Team
 
 
 def read_slab(team: Team, request: Request) -> Slab:

@@ -17,7 +17,7 @@ from parmesh.formats.text.numbers import integer, real
 from parmesh.formats.text.pieces import About, Alarm, NodeRows, Piece, Side
 from parmesh.formats.text.stream import Stream, decode, open_stream, shown
 from parmesh.mesh.slab import Slab
-from parmesh.parallel.team import Team
+from parmesh.parallel.communicator import Team
 
 _NODES = ("$nodes", "$parametricnodes", "$nod", "$noe")
 _ELEMENTS = ("$elements", "$elm")

@@ -17,8 +17,8 @@ from parmesh.formats.text.printing import joined, lines, words
 from parmesh.formats.units import lost_units
 from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.slab import Slab
+from parmesh.parallel.communicator import Team
 from parmesh.parallel.exchange import Lookup, funnel
-from parmesh.parallel.team import Team
 
 _LARGEST_NUMBER = {"2.2": 2**31 - 1, "4.1": 2**63 - 1}
 _NAME_BYTES = 127

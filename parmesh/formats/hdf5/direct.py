@@ -20,8 +20,8 @@ from parmesh.arrays import Array, chunks
 from parmesh.formats.hdf5 import sink
 from parmesh.formats.hdf5.sink import Attributes, Sink, as_stored, by_component, stored_type
 from parmesh.formats.output import failure_reported
+from parmesh.parallel.communicator import Team
 from parmesh.parallel.ranges import Ranges
-from parmesh.parallel.team import Team
 
 # Readers search compact links one by one, so a larger group is better made by the library.
 MOST_MEMBERS = 500

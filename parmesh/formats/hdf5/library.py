@@ -7,9 +7,9 @@ from functools import cache
 from typing import Any
 
 from parmesh.errors import OptionError
+from parmesh.parallel.communicator import Team
 from parmesh.parallel.library import MPI, library_files
 from parmesh.parallel.linking import import_apart
-from parmesh.parallel.team import Team
 
 h5py: Any = import_apart("h5py", "H5open")
 

@@ -13,9 +13,9 @@ from parmesh.arrays import Array, chunks
 from parmesh.formats.hdf5.disk import Cushion, reserve
 from parmesh.formats.hdf5.library import h5py, mpio_opens, open_with_mpio
 from parmesh.formats.output import failure_reported
+from parmesh.parallel.communicator import Team
 from parmesh.parallel.exchange import Route, windows
 from parmesh.parallel.ranges import Ranges
-from parmesh.parallel.team import Team
 
 h5a, h5d, h5g, h5p, h5s, h5t = h5py.h5a, h5py.h5d, h5py.h5g, h5py.h5p, h5py.h5s, h5py.h5t
 

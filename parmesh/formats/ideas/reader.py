@@ -16,7 +16,7 @@ from parmesh.formats.text.fortran import real_fields
 from parmesh.formats.text.pieces import About, Alarm, Members, NodeRows, NotCarried, Piece
 from parmesh.formats.text.stream import Block, Stream, decode, open_stream
 from parmesh.mesh.slab import Slab
-from parmesh.parallel.team import Team
+from parmesh.parallel.communicator import Team
 
 _NODE_NUMBERS = 7
 _LEFT_OUT = "it may be among the elements that are no cells"

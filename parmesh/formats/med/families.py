@@ -10,7 +10,7 @@ from parmesh.formats.med import tables
 from parmesh.formats.med.hdf import Item, decode
 from parmesh.formats.med.unread import place, unread, unread_attributes
 from parmesh.mesh.groups import Families, Label
-from parmesh.parallel.team import Team
+from parmesh.parallel.communicator import Team
 
 _HALVES = {b"NOEUD": "node", b"ELEME": "cell"}
 

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from parmesh.fields.info import LOCATIONS, FieldInfo, Step, checked_name
 from parmesh.formats.med.hdf import Item
 from parmesh.formats.med.tables import NAME, SHORT_NAME
-from parmesh.mesh.field_info import LOCATIONS, FieldInfo, Step, checked_name
 
 NOTE = "PARMESH"
 NO_PROFILE = b"MED_NO_PROFILE_INTERNAL"

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from h5py import h5g
 
+from parmesh.fields.info import LOCATIONS, FieldInfo, Step
 from parmesh.formats.med.field_entry import (
     NO_STEP,
     NOTE,
@@ -21,12 +22,11 @@ from parmesh.formats.med.field_entry import (
     noted_step,
     split_name,
 )
-from parmesh.formats.med.field_patches import GAUSS_POINTS, Patch, is_empty, is_meshios, read_patch
+from parmesh.formats.med.field_segments import GAUSS_POINTS, Patch, is_empty, is_meshios, read_patch
 from parmesh.formats.med.field_support import Support, named_step, read_support
 from parmesh.formats.med.hdf import Item, decode
 from parmesh.formats.med.tables import NAME, SHORT_NAME
 from parmesh.formats.med.unread import place, unread, unread_attributes
-from parmesh.mesh.field_info import LOCATIONS, FieldInfo, Step
 
 _LATER = "on a later time step of the mesh"
 # From MED 4.1, attributes in L say which entities and cell types a field or a step lies on.

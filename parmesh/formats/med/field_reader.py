@@ -15,16 +15,16 @@ import numpy as np
 
 from parmesh.arrays import Array, chunks, join
 from parmesh.errors import InputError
+from parmesh.fields.blocks import NODES, Block, Blocks, exceeds_reals
+from parmesh.fields.field import Field
+from parmesh.fields.info import FieldInfo
 from parmesh.formats.med.field_entry import ABSENT
 from parmesh.formats.med.field_layout import StoredField
-from parmesh.formats.med.field_patches import Patch
+from parmesh.formats.med.field_segments import Patch
 from parmesh.formats.med.hdf import decode
 from parmesh.formats.med.reader import integers
 from parmesh.formats.med.source import Source
 from parmesh.mesh.cell_types import CELL_TYPES
-from parmesh.mesh.field_blocks import NODES, Block, Blocks, exceeds_reals
-from parmesh.mesh.field_info import FieldInfo
-from parmesh.mesh.fields import Field
 from parmesh.mesh.mesh import Mesh
 from parmesh.mesh.slab import Slab, first_ids
 from parmesh.parallel.exchange import Lookup, Route, gather

@@ -14,6 +14,9 @@ import numpy as np
 
 from parmesh.arrays import Array, scramble
 from parmesh.errors import OptionError, OutputError
+from parmesh.fields.blocks import Block, Blocks, local_blocks
+from parmesh.fields.field import Field, Result
+from parmesh.fields.info import FieldInfo
 from parmesh.formats.hdf5.sink import Attributes, Sink, integer_type
 from parmesh.formats.med import tables
 from parmesh.formats.med.field_entry import (
@@ -28,9 +31,6 @@ from parmesh.formats.med.field_entry import (
     new_entry,
     step_note,
 )
-from parmesh.mesh.field_blocks import Block, Blocks, local_blocks
-from parmesh.mesh.field_info import FieldInfo
-from parmesh.mesh.fields import Field, Result
 from parmesh.mesh.mesh import Mesh
 from parmesh.parallel.ranges import Ranges
 

@@ -23,9 +23,9 @@ from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.slab import Header, Share, Slab, Tags
 from parmesh.mesh.uniting import unite_families, unite_tags
 from parmesh.mesh.whole import to_ranges
+from parmesh.parallel.communicator import Team
 from parmesh.parallel.exchange import Lookup, Route
 from parmesh.parallel.ranges import Ranges
-from parmesh.parallel.team import Team
 
 
 @dataclass

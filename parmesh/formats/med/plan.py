@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from parmesh.arrays import Array
+from parmesh.errors.arguments import USUAL_MED_VERSION
 from parmesh.formats.fitting import used_families
 from parmesh.formats.hdf5.sink import integer_type
 from parmesh.formats.med import tables
@@ -14,8 +15,7 @@ from parmesh.formats.med.numbering import Declared, Numbering
 from parmesh.formats.med.tables import encode, link_name
 from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.slab import Slab, Tags
-from parmesh.options import USUAL_MED_VERSION
-from parmesh.parallel.team import Team
+from parmesh.parallel.communicator import Team
 
 
 @dataclass

@@ -19,8 +19,8 @@ from parmesh.formats.request import Request
 from parmesh.mesh.frames import CARTESIAN, to_cartesian
 from parmesh.mesh.groups import Families
 from parmesh.mesh.slab import NO_NUMBER, Header, Share, Slab, Tags, first_ids
+from parmesh.parallel.communicator import Team
 from parmesh.parallel.ranges import Ranges
-from parmesh.parallel.team import Team
 
 
 def read_slab(team: Team, request: Request) -> Slab:

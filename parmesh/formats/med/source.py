@@ -12,9 +12,9 @@ from parmesh.errors import InputError
 from parmesh.formats.access import stamp_of
 from parmesh.formats.hdf5.library import h5py, mpio_opens, open_with_mpio
 from parmesh.formats.med.hdf import Column, Item, damage_reported, read_range
+from parmesh.parallel.communicator import Team
 from parmesh.parallel.exchange import Route, windows
 from parmesh.parallel.ranges import Ranges
-from parmesh.parallel.team import Team
 
 if TYPE_CHECKING:
     from parmesh.formats.hdf5.unpacking import Unpacked

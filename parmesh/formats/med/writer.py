@@ -16,8 +16,8 @@ from parmesh.formats.output import whole_file
 from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.frames import FRAMES
 from parmesh.mesh.slab import NO_NUMBER, Share, Slab
+from parmesh.parallel.communicator import Team
 from parmesh.parallel.ranges import Ranges
-from parmesh.parallel.team import Team
 
 _ENTITY: Attributes = {"CGS": 1, "CGT": 1, "PFL": b"MED_NO_PROFILE_INTERNAL"}
 _LAST: Attributes = {"NXI": -1, "NXT": -1}

@@ -10,19 +10,19 @@ import numpy as np
 from parmesh.arrays import Array, index_type, join
 from parmesh.errors import InputError
 from parmesh.formats.request import Request
-from parmesh.formats.text.dealing import Facts, Table, deal
 from parmesh.formats.text.grouping import make_families
 from parmesh.formats.text.keys import KeyIndex
 from parmesh.formats.text.merging import first_listings, without_repeats
 from parmesh.formats.text.pieces import Piece, Side
+from parmesh.formats.text.scattering import Facts, Table, deal
 from parmesh.formats.text.stream import decode, fault
 from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.groups import Families
 from parmesh.mesh.slab import Header, Share, Slab, Tags
 from parmesh.mesh.whole import to_ranges
+from parmesh.parallel.communicator import Team
 from parmesh.parallel.exchange import Lookup, Route
 from parmesh.parallel.ranges import Ranges
-from parmesh.parallel.team import Team
 
 _NOWHERE = 2**63 - 1
 

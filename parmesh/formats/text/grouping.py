@@ -9,8 +9,8 @@ from parmesh.arrays import Array, chunks, find, first_of_runs, scramble, spans, 
 from parmesh.formats.text.keys import HashTable
 from parmesh.formats.text.pieces import GroupName
 from parmesh.mesh.groups import Families
+from parmesh.parallel.communicator import Team
 from parmesh.parallel.exchange import funnel
-from parmesh.parallel.team import Team
 
 
 def _codes(named: Array, groups: Array) -> Array:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from parmesh.arrays import Array, chunks, index_type, scramble
+from parmesh.parallel.communicator import Team
 from parmesh.parallel.exchange import Route
-from parmesh.parallel.team import Team
 
 # Keys that a rank asks the others about at a time.
 ROUND = 1 << 19

@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from parmesh.arrays import Array, first_of_runs, since_first
-from parmesh.formats.text.dealing import Table
 from parmesh.formats.text.keys import HashTable, route_by_hash
+from parmesh.formats.text.scattering import Table
 from parmesh.mesh.cell_types import CellType
 from parmesh.mesh.whole import to_ranges
+from parmesh.parallel.communicator import Team
 from parmesh.parallel.ranges import Ranges
-from parmesh.parallel.team import Team
 
 
 def _first_equal(rows: Array) -> Array:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from parmesh.arrays import Array
-from parmesh.mesh.field_blocks import local_blocks
-from parmesh.mesh.field_info import FieldInfo
-from parmesh.mesh.fields import Field
+from parmesh.fields.blocks import local_blocks
+from parmesh.fields.field import Field
+from parmesh.fields.info import FieldInfo
 
 _VECTOR = ("DX", "DY", "DZ")
 

@@ -13,8 +13,8 @@ from parmesh.formats.hdf5.sink import Sink
 from parmesh.mesh.mesh import Entities, Mesh
 from parmesh.mesh.slab import first_ids
 from parmesh.mesh.whole import to_ranges
+from parmesh.parallel.communicator import Team
 from parmesh.parallel.ranges import Ranges
-from parmesh.parallel.team import Team
 
 Convert = Callable[[Array], Array]
 

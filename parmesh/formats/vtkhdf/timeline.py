@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from parmesh.mesh.field_info import FieldInfo
+from parmesh.fields.info import FieldInfo
 
 # What may stand for time, best first. Order numbers always can.
 _CLOCKS = ("time", "frequency", "angle", "mode", "order")

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from parmesh.arrays import Array, index_type, take
+from parmesh.fields.field import Result
+from parmesh.fields.info import FieldInfo
 from parmesh.formats.hdf5.sink import Sink, open_sink
 from parmesh.formats.output import whole_file
 from parmesh.formats.units import lost_units
@@ -15,8 +17,6 @@ from parmesh.formats.vtkhdf.fields import local_values, views_of
 from parmesh.formats.vtkhdf.tables import Run, Table, cell_runs, node_run, write_small
 from parmesh.formats.vtkhdf.timeline import Timeline
 from parmesh.mesh.edits import require_local_nodes
-from parmesh.mesh.field_info import FieldInfo
-from parmesh.mesh.fields import Result
 from parmesh.mesh.mesh import Entities, Mesh
 from parmesh.mesh.vtk_cells import VTK_TYPES, vtk_columns
 

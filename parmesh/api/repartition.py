@@ -1,0 +1,219 @@
+"""Partitioning a mesh in memory anew, and bringing values along."""
+
+from collections.abc import Iterable, Mapping
+from copy import deepcopy
+from dataclasses import replace
+from typing import Any, cast, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from parmesh.api.read import give_alarms
+from parmesh.arrays import Array, join
+from parmesh.errors import OptionError
+from parmesh.errors import arguments as options
+from parmesh.fields.field import Field, checked_mesh
+from parmesh.fields.moving import Mover, moved_field
+from parmesh.mesh.mesh import Checks, Entities, Mesh
+from parmesh.mesh.slab import first_ids
+from parmesh.mesh.whole import to_ranges, to_slab
+from parmesh.parallel.communicator import Team
+from parmesh.partition.distribute import distribute, figures_of
+from parmesh.partition.partitioner import IMBALANCE_ALARM, partition
+from parmesh.partition.steering import Steering, Together
+
+_USAGE = "give the nodes or cells of two meshes: transfer(values, a.nodes, b.nodes)"
+
+
+def repartition(
+    mesh: Mesh,
+    *,
+    weights: ArrayLike | Mapping[str, float] | None = None,
+    owners: ArrayLike | None = None,
+    together: Together | None = None,
+    effort: str = "normal",
+    ghost_layers: int | None = None,
+) -> Mesh:
+    """The same mesh, shared out anew over the same ranks. Collective; `mesh` stays as it is.
+
+    Args:
+        mesh: a partitioned mesh, of which few cells will move, or a whole one.
+        weights: the cost of each local cell, or weights by cell group or type as for `read`.
+            The values of ghosts are ignored. By default every cell costs the same.
+        owners: the new owner of each local cell, in place of any partitioning. The values of
+            ghosts are ignored.
+        together: as for `read`; by default what the mesh was partitioned with.
+        effort: as for `read`.
+        ghost_layers: by default as many as the mesh has, or 1 if it is whole.
+
+    Raises:
+        OptionError: on every rank, whichever rank's arguments are wrong.
+    """
+    team = checked_mesh(mesh).team
+    with team.together(mesh.header.source):
+        by_name = weights if isinstance(weights, Mapping) else None
+        steering = Steering.checked(by_name, together, effort)
+        if owners is not None and (steering or weights is not None):
+            raise OptionError(
+                "owners leave nothing to choose; leave out weights, together and effort"
+            )
+        if together is None and owners is None:
+            steering = replace(steering, together=mesh.together)
+        held = mesh.partition.ghost_layers
+        layers = (1 if held is None else held) if ghost_layers is None else ghost_layers
+        layers = options.whole_number("ghost_layers", layers, 0)
+        team.require_same("the options", (steering, layers))
+        by_cell = "weights" if weights is not None and by_name is None else None
+        team.require_same("what is given by cell", by_cell if owners is None else "owners")
+
+        slab = replace(to_slab(mesh), header=deepcopy(mesh.header))
+        # What was said of the old balance no longer holds.
+        outdated = f"{mesh.header.source}: {IMBALANCE_ALARM}"
+        slab.header.alarms = [alarm for alarm in mesh.alarms if not alarm.startswith(outdated)]
+        known = len(slab.header.alarms)
+        if owners is not None:
+            ranks = _in_slab_order(mesh, _checked_owners(mesh, owners))
+            shape = figures_of(team, ranks, layers)
+        else:
+            costs = current = None
+            if by_cell:
+                costs = _joined(_in_slab_order(mesh, _checked_costs(mesh, weights)))
+            if held is not None:
+                current = _joined(_in_slab_order(mesh, mesh.cells.owners))
+            ranks, shape = partition(
+                team, slab, team.size, steering, weights=costs, current=current
+            )
+        moved = distribute(team, slab, ranks, replace(shape, ghost_layers=layers))
+        moved.together, moved.checks = steering.together, _moved_checks(mesh, moved)
+        if mesh.abscissa is not None:
+            moved.abscissa = Mover(team, mesh.cells, moved.cells)(mesh.abscissa)
+        give_alarms(team, moved.alarms[known:])
+    return moved
+
+
+@overload
+def transfer(values: Field, source: Mesh, /) -> Field: ...
+@overload
+def transfer(values: ArrayLike, source: Entities, target: Entities) -> Array: ...
+def transfer(values: Any, source: Mesh | Entities, target: Any = None) -> Any:
+    """Bring values from one partition of a mesh to another, by global id. Collective.
+
+    `transfer(values, mesh.nodes, moved.nodes)` takes an array with a row for each local node of
+    `mesh`, and gives one with a row for each of `moved`; the same holds for cells. Only the owned
+    rows are read, and ghosts get their owners' rows. `transfer(field, moved)` gives a `Field`.
+
+    Raises:
+        OptionError: on every rank, whichever rank's arguments are wrong.
+    """
+    is_field = isinstance(values, Field)
+    team = _team_of(values.mesh if is_field else None, source, target)
+    with team.together():
+        team.require_same("the kind of values", "a field" if is_field else "an array")
+        if is_field:
+            if not isinstance(source, Mesh) or target is not None:
+                raise OptionError("a field takes only its new mesh: transfer(field, mesh)")
+            return moved_field(values, source)
+        if not isinstance(source, Entities):
+            raise OptionError(_USAGE)
+        return Mover(team, source, target)(_checked_rows(team, values, len(source)))
+
+
+def _team_of(*arguments: object) -> Team:
+    """The ranks of the first mesh, nodes or cells, so that a wrong call can fail on them all."""
+    for each in arguments:
+        if isinstance(each, Mesh | Entities):
+            return each.team if isinstance(each, Mesh) else each.halo.team
+    raise OptionError(_USAGE)
+
+
+def _as_array(given: ArrayLike) -> Array:
+    """Rows of unequal length become objects, which every caller refuses."""
+    try:
+        return np.asarray(given)
+    except ValueError:
+        return np.fromiter(cast(Iterable[object], given), object)
+
+
+def _checked_rows(team: Team, values: ArrayLike, count: int) -> Array:
+    """`count` rows, alike on all ranks; a rank without any takes the others' type. Collective."""
+    rows = _as_array(values)
+    if rows.dtype.hasobject or rows.shape[:1] != (count,):
+        raise OptionError(
+            f"values cannot be {rows.dtype} of shape {rows.shape} on rank {team.rank}; give a row "
+            f"of numbers for each of its {count} local entries, ghosts included"
+        )
+    found = team.collect((count, (rows.dtype, rows.shape[1:])))
+    layouts = {layout for held, layout in found if held} or {found[0][1]}
+    if len(layouts) > 1:
+        shown = " and ".join(sorted(f"{dtype} {shape}" for dtype, shape in layouts))
+        raise OptionError(f"the rows of values must be alike on every rank, but are {shown}")
+    dtype, shape = layouts.pop()
+    return rows if count else np.zeros((0, *shape), dtype)
+
+
+def _per_cell(mesh: Mesh, option: str, given: ArrayLike, kinds: str, what: str) -> Array:
+    values = _as_array(given)
+    if values.shape != (len(mesh.cells),) or (len(values) and values.dtype.kind not in kinds):
+        raise OptionError(
+            f"{option} cannot be {values.dtype} of shape {values.shape} on rank {mesh.team.rank}; "
+            f"give {what} for each of its {len(mesh.cells)} local cells, ghosts included"
+        )
+    return values
+
+
+def _refuse(mesh: Mesh, what: str, values: Array, allowed: Array, remedy: str) -> None:
+    for cell in np.flatnonzero(mesh.cells.owned & ~allowed)[:1].tolist():
+        raise OptionError(
+            f"the {what} of local cell {cell} on rank {mesh.team.rank} cannot be {values[cell]}; "
+            f"use {remedy}"
+        )
+
+
+def _checked_costs(mesh: Mesh, weights: Any) -> Array:
+    costs = _per_cell(mesh, "weights", weights, "biuf", "a number").astype(float)
+    _refuse(mesh, "weight", costs, np.isfinite(costs) & (costs >= 0), "a finite number, 0 or more")
+    return costs
+
+
+def _checked_owners(mesh: Mesh, owners: ArrayLike) -> Array:
+    ranks, size = _per_cell(mesh, "owners", owners, "iu", "a whole number"), mesh.team.size
+    _refuse(mesh, "owner", ranks, (ranks >= 0) & (ranks < size), f"a rank from 0 to {size - 1}")
+    return ranks.astype(np.int32)
+
+
+def _in_slab_order(mesh: Mesh, values: Array) -> dict[str, Array]:
+    """Given a value for each local cell, that of each cell of `to_slab`, by type. Collective."""
+    cells, found = mesh.cells, {}
+    for kind, first in first_ids(cells.totals).items():
+        block, rows = cells.slices[kind], cells.owned_rows(kind)
+        move = to_ranges(mesh.team, cells.global_ids[block][rows] - first, cells.totals[kind])
+        found[kind] = move(values[block][rows])
+    return found
+
+
+def _joined(by_type: dict[str, Array]) -> Array | None:
+    return join(list(by_type.values())) if by_type else None
+
+
+def _moved_checks(mesh: Mesh, moved: Mesh) -> Checks | None:
+    """The findings of the checks, by the new local indices. Collective."""
+    checks = mesh.checks
+    if checks is None or not (checks.orphan_nodes or checks.duplicate_cells or checks.flat_cells):
+        return checks
+
+    def carried(side: str, indices: Array, values: Array | float) -> tuple[Array, Array]:
+        source, target = getattr(mesh, side), getattr(moved, side)
+        marks = np.full(len(source), -1.0)
+        marks[indices] = values
+        marks = Mover(mesh.team, source, target)(marks)
+        found = np.flatnonzero(target.owned & (marks >= 0))
+        return found, marks[found]
+
+    flat, ratios = carried("cells", checks.flat_cell_indices, checks.flat_cell_ratios)
+    return replace(
+        checks,
+        orphan_node_indices=carried("nodes", checks.orphan_node_indices, 0)[0],
+        duplicate_cell_indices=carried("cells", checks.duplicate_cell_indices, 0)[0],
+        flat_cell_indices=flat,
+        flat_cell_ratios=ratios,
+    )

@@ -1,0 +1,180 @@
+"""The roads between a mesh and a folder of parts, one MED file for each rank of a later job."""
+
+from copy import deepcopy
+from dataclasses import replace
+from typing import Unpack
+
+from parmesh.api.convert import convert, open_input, require_folder
+from parmesh.api.read import give_alarms, run_checks
+from parmesh.api.settings import InputOptions, ReadOptions, Settings, settle
+from parmesh.api.write import Results, make_target
+from parmesh.errors import OptionError
+from parmesh.errors import arguments as options
+from parmesh.errors.arguments import PathLike
+from parmesh.formats import losses
+from parmesh.formats.fitting import require_finite
+from parmesh.formats.med.field_stream import Carried, carry_results
+from parmesh.formats.med.plan import Plan, make_plan
+from parmesh.formats.parts.cutting import Cut, cut_by_rank
+from parmesh.formats.parts.folder import check_folder
+from parmesh.formats.parts.storing import describe, make_parts, store
+from parmesh.mesh.mesh import Mesh, Partition
+from parmesh.mesh.whole import to_slab
+from parmesh.parallel.communicator import Team
+from parmesh.parallel.library import MPI
+
+# The options of reading that apply to a mesh in memory.
+_MESH_OPTIONS = {"ghost_layers", "check", "flatness", "weights", "together", "effort"}
+
+
+def split(
+    source: PathLike | Mesh,
+    folder: PathLike,
+    *,
+    parts: int | None = None,
+    comm: MPI.Intracomm | None = None,
+    fields: bool = True,
+    results: Results = None,
+    version: float | str | None = None,
+    **reading: Unpack[ReadOptions],
+) -> Partition:
+    """Partition a mesh and store it as `folder`/0.med, 1.med, ... Collective.
+
+    Earlier parts in the folder are replaced all at once; other files stay.
+
+    Args:
+        source: a mesh file, a folder of parts, or a mesh. A mesh that is partitioned already is
+            stored as it lies, unless other parts, ghost layers or any steering are asked for.
+        folder: where the parts go. It is made if it is not there.
+        parts: how many, by default one for each rank.
+        comm: the communicator, by default the mesh's or else `MPI.COMM_WORLD`.
+        fields: carry the fields of a MED file, or of a folder of parts, into the parts.
+        results: with a mesh as `source`, a result, a field, or several of them, to store too.
+        version: of MED, 3.3 or 4.0 (the default).
+        reading: options of `read`, but not `partitioner` or `abscissa`. With a mesh as `source`,
+            only `ghost_layers`, `check`, `flatness`, `weights`, `together` and `effort`.
+
+    Returns:
+        The count of parts, their edge cut, imbalance, layers of ghosts and pieces.
+
+    Raises:
+        ParmeshError: on every rank, whichever rank found the fault.
+    """
+    team = source.team if isinstance(source, Mesh) else Team(comm)
+    with team.together(str(folder)):
+        if isinstance(source, Mesh):
+            if comm not in (None, source.comm):
+                raise OptionError("a mesh is split on its own communicator; leave out comm")
+            cut, shape = _split_mesh(source, folder, parts, results, version, reading)
+            known = source.alarms
+        elif results is not None:
+            raise OptionError("results need a mesh as source; a file's own fields go by themselves")
+        else:
+            settings = settle(team, source, **reading)
+            cut, shape = split_input(team, settings, folder, parts, fields, version)
+            known = ()
+        give_alarms(team, [alarm for alarm in cut.mesh.alarms if alarm not in known])
+    return shape
+
+
+def split_input(
+    team: Team,
+    settings: Settings,
+    folder: PathLike,
+    parts: int | None,
+    fields: bool,
+    version: float | str | None = None,
+) -> tuple[Cut, Partition]:
+    """Split a file or a folder. All alarms are left in the header of the cut's mesh. Collective."""
+    folder, parts, version = _check_output(team, folder, parts, version, [settings.absolute_path])
+    with open_input(team, settings, bool(fields)) as (slab, carried):
+        plan = make_plan(team, slab, folder, version)
+        cut, shape = make_parts(team, slab, parts, settings.layers(1), settings.steering)
+        _check_and_store(folder, cut, shape, settings, plan, carried)
+    return cut, shape
+
+
+def _split_mesh(
+    mesh: Mesh,
+    folder: PathLike,
+    parts: int | None,
+    results: Results,
+    version: float | str | None,
+    reading: ReadOptions,
+) -> tuple[Cut, Partition]:
+    team, held = mesh.team, mesh.partition.ghost_layers
+    for option in sorted(reading.keys() - _MESH_OPTIONS):
+        raise OptionError(f"{option} does not apply to a mesh that is read already; leave it out")
+    settings = settle(team, mesh.header.source, **reading)
+    folder, parts, version = _check_output(team, folder, parts, version, mesh.header.inputs)
+    carried = carry_results(mesh, results)
+    # Its nodes may have been moved since it was checked, so it is checked again.
+    mesh = replace(mesh, header=deepcopy(mesh.header), checks=None)
+    slab, layers = to_slab(mesh), settings.layers(1 if held is None else held)
+    require_finite(folder, slab.nodes)
+    plan = make_plan(team, slab, folder, version)
+    if (parts, layers) == (team.size, held) and not settings.steering:
+        del slab
+        cut, shape = cut_by_rank(mesh), mesh.partition
+    else:
+        steering = settings.steering
+        if reading.get("together") is None:
+            steering = replace(steering, together=mesh.together)
+        cut, shape = make_parts(team, slab, parts, layers, steering)
+    _check_and_store(folder, cut, shape, settings, plan, carried)
+    return cut, shape
+
+
+def _check_output(
+    team: Team, folder: PathLike, parts: int | None, version: object, inputs: list[str]
+) -> tuple[str, int, str]:
+    """The folder, the count of parts and the version of MED, checked before any long work."""
+    path = options.path_text("the folder", folder)
+    parts = team.size if parts is None else options.whole_number("parts", parts, 1)
+    team.require_same("the folder and the count of parts", (path, parts))
+    team.require_same("the version of MED", chosen := options.med_version(version))
+    team.on_root(lambda: check_folder(path, inputs))
+    return path, parts, chosen
+
+
+def _check_and_store(
+    folder: str, cut: Cut, shape: Partition, settings: Settings, plan: Plan, carried: Carried
+) -> None:
+    mesh, alarms = cut.mesh, cut.mesh.header.alarms
+    earlier = len(alarms)
+    run_checks(mesh, settings)
+    with mesh.team.stages("write"):
+        record = describe(mesh, shape, settings.flatness, alarms[earlier:])
+        store(folder, cut, record, plan, carried)
+    alarms += losses.not_carried(mesh.header, folder, carried.not_carried)
+    alarms += carried.alarms + plan.alarms
+
+
+def merge(
+    folder: PathLike,
+    path: PathLike,
+    *,
+    comm: MPI.Intracomm | None = None,
+    format: str | None = None,
+    version: float | str | None = None,
+    fields: bool = True,
+    **reading: Unpack[InputOptions],
+) -> None:
+    """Write the mesh in a folder of parts as one file, on any number of ranks. Collective.
+
+    Args:
+        folder: parts that `split` wrote, or code_aster's.
+        path, format, version: the file to write, as for `write`.
+        comm: the communicator, by default `MPI.COMM_WORLD`.
+        fields: carry the fields of the parts into the file.
+        reading: `name`, `io`, `check`, `flatness`, `rename` and `max_name_length`, as for `read`.
+
+    Raises:
+        ParmeshError: on every rank, whichever rank found the fault.
+    """
+    team = Team(comm)
+    with team.together(str(folder)):
+        settings = settle(team, folder, **reading)
+        require_folder(settings)
+        target = make_target(team, path, format, version, [settings.absolute_path])
+        give_alarms(team, convert(team, settings, target, bool(fields)).alarms)

@@ -1,0 +1,1 @@
+"""Fields, results, their steps and selections of them, with no file in sight."""

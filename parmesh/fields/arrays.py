@@ -1,0 +1,179 @@
+"""A user's arrays, checked and copied into the shapes that a `Field` has."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from parmesh.arrays import Array
+from parmesh.errors import OptionError
+from parmesh.fields.blocks import NODES, exceeds_reals
+from parmesh.fields.info import checked_name
+from parmesh.mesh.mesh import Mesh
+from parmesh.parallel.communicator import Team
+
+# The key of an array with a row for every local cell.
+_ALL_CELLS = "*"
+
+
+def checked_arrays(
+    mesh: Mesh, name: str, location: str, values: Any, components: Any, defined: Any
+) -> tuple[tuple[str, ...], Any, Array]:
+    """The `components`, `values` and `defined` of a field. Collective."""
+    team, cells, what = mesh.team, mesh.cells, f"field {name}, rank {mesh.team.rank}"
+    given = _given(mesh, what, location, values)
+    width = team.max(max((array.shape[-1] for array in given.values()), default=0))
+    names = _components(name, components, width)
+    team.require_same(f"the components of field {name}", names)
+    for array in given.values():
+        if len(array) and array.shape[-1] != len(names):
+            raise OptionError(
+                f"{what}: the values have {array.shape[-1]} components, but the field has "
+                f"{len(names)}: {', '.join(names)}"
+            )
+    entities = mesh.nodes if location == "nodes" else cells
+    mask = _mask(what, defined, len(entities), len(names))
+    slices = {NODES: slice(None), _ALL_CELLS: slice(None), **cells.slices}
+    if isinstance(values, Mapping):
+        for kind in cells.blocks.keys() - given.keys():
+            mask[slices[kind]] = False
+    entities.halo.push(mask)
+    counted = mask & entities.owned[:, None]
+    dtype = _value_type(team, what, [(a, counted[slices[k]]) for k, a in given.items()])
+    blank = 0 if dtype is np.int64 else np.nan
+
+    if location != "cell_nodes":
+        table: Array = np.full(mask.shape, blank, dtype)
+        for key, array in given.items():
+            if len(array):
+                np.copyto(table[slices[key]], array, "unsafe", mask[slices[key]])
+        entities.halo.push(table)
+        return names, table, mask
+    blocks: dict[str, Array] = {}
+    for kind, block in cells.blocks.items():
+        blocks[kind] = np.full((*block.shape, len(names)), blank, dtype)
+        if len(given.get(kind, ())):
+            np.copyto(blocks[kind], given[kind], "unsafe", mask[slices[kind], None])
+    _fill_ghost_cells(mesh, blocks)
+    return names, blocks, mask
+
+
+def _value_type(team: Team, what: str, given: list[tuple[Array, Array]]) -> type:
+    """complex, or int64 if float would round some value, or else float.
+
+    Each array comes with the mask, by row and component, of the values that count.
+    """
+    large, kinds = [], {array.dtype.kind for array, _ in given if len(array)}
+    for array, mask in given:
+        if len(array) and array.dtype.kind in "iu":
+            large.append(array[exceeds_reals(array) & (mask[:, None] if array.ndim == 3 else mask)])
+    is_complex = any(np.iscomplexobj(array) for array, _ in given)
+    flags = [is_complex, any(map(len, large)), "f" in kinds]
+    is_complex, has_large, has_reals = team.max(np.array(flags, int)).tolist()
+    if not has_large:
+        return complex if is_complex else float
+    if is_complex or has_reals or any(int(each.max(initial=0)) >= 2**63 for each in large):
+        raise OptionError(
+            f"{what}: some integers are too large to be held as reals; give all values as int64, "
+            "or round them with astype(float)"
+        )
+    return np.int64
+
+
+def _given(mesh: Mesh, what: str, location: str, values: Any) -> dict[str, Array]:
+    """The arrays by key, each with an axis of components; those without rows have none."""
+    blocks = mesh.cells.blocks
+    if not isinstance(values, Mapping):
+        if location == "nodes":
+            return {NODES: _shaped(what, values, (len(mesh.nodes),), "local node")}
+        if location == "cells":
+            return {_ALL_CELLS: _shaped(what, values, (len(mesh.cells),), "local cell")}
+        raise OptionError(
+            f"{what}: at cell_nodes, give a dict by cell type of arrays "
+            "(cells, nodes of a cell, components)"
+        )
+    if location == "nodes":
+        raise OptionError(
+            f'{what}: values by cell type need location="cell_nodes" or location="cells"'
+        )
+    given = {}
+    for kind, array in values.items():
+        if kind not in blocks:
+            raise OptionError(
+                f"{what}: the mesh has no cells of type {kind!r}; it has {', '.join(blocks)}"
+            )
+        shape = blocks[kind].shape[: 2 if location == "cell_nodes" else 1]
+        given[kind] = _shaped(what, array, shape, f"local {kind} cell")
+    return given
+
+
+def _numbers(what: str, data: Any) -> Array:
+    if isinstance(data, np.ma.MaskedArray):
+        raise OptionError(f"{what} cannot be a masked array; say where it exists with `defined`")
+    try:
+        array = np.asarray(data)
+    except (ValueError, TypeError) as error:
+        raise OptionError(f"{what} do not make an array ({error})") from None
+    if array.dtype.kind not in "biufc":
+        raise OptionError(f"{what} must be numbers, not {array.dtype}")
+    return array
+
+
+def _shaped(what: str, values: Any, shape: tuple[int, ...], entry: str) -> Array:
+    array = _numbers(f"{what}: the values", values)
+    if array.shape[:1] == shape[:1] == (0,):
+        return np.zeros((*shape, array.shape[-1] * (array.ndim > len(shape))), array.dtype)
+    if shape not in (array.shape, array.shape[:-1]):
+        raise OptionError(
+            f"{what}: the values have the shape {array.shape}; give a row per {entry}, ghosts "
+            f"included: ({', '.join(map(str, shape))}, components)"
+        )
+    return array[..., None] if array.shape == shape else array
+
+
+def _components(name: str, components: Any, width: int) -> tuple[str, ...]:
+    if components is None:
+        if width > 3:
+            return tuple(f"X{number + 1}" for number in range(width))
+        return ("DX", "DY", "DZ")[:width] if width > 1 else (name,)
+    if isinstance(components, str) or not isinstance(components, Iterable):
+        components = [components]
+    names = tuple(checked_name(f"a component of field {name}", each) for each in components)
+    if not names or len(set(names)) < len(names):
+        raise OptionError(f"field {name} cannot have the components {names}; name each once")
+    return names
+
+
+def _mask(what: str, defined: Any, rows: int, width: int) -> Array:
+    if defined is None:
+        return np.ones((rows, width), bool)
+    array, mask = (
+        _numbers(f"{what}: the entries of `defined`", defined),
+        np.zeros((rows, width), bool),
+    )
+    if array.dtype == bool and array.shape in ((rows,), (rows, width)):
+        mask[:] = array if array.ndim == 2 else array[:, None]
+    elif array.dtype.kind in "iu" and array.ndim == 1 and ((array >= 0) & (array < rows)).all():
+        mask[array] = True
+    elif array.dtype == bool or array.shape != (0,):
+        raise OptionError(
+            f"{what}: `defined` must hold local indices from 0 to {rows - 1}, or be a boolean "
+            f"mask of shape ({rows},) or ({rows}, {width})"
+        )
+    return mask
+
+
+def _fill_ghost_cells(mesh: Mesh, blocks: dict[str, Array]) -> None:
+    """Blocks differ in width, so the halo serves one node of all cells at a time."""
+    if mesh.team.size == 1:
+        return
+    slices = mesh.cells.slices
+    for node in range(max((block.shape[1] for block in blocks.values()), default=0)):
+        wide = {kind: block[:, node] for kind, block in blocks.items() if node < block.shape[1]}
+        some = next(iter(wide.values()))
+        table = np.zeros((len(mesh.cells), some.shape[1]), some.dtype)
+        for kind, column in wide.items():
+            table[slices[kind]] = column
+        mesh.cells.halo.push(table)
+        for kind, column in wide.items():
+            column[:] = table[slices[kind]]

@@ -1,0 +1,72 @@
+"""Moving values between two partitions of one mesh, by global id."""
+
+from collections.abc import Callable
+from typing import Any
+
+from parmesh.arrays import Array
+from parmesh.errors import OptionError
+from parmesh.fields.field import Field
+from parmesh.mesh.mesh import Cells, Entities, Mesh
+from parmesh.mesh.slab import first_ids
+from parmesh.mesh.whole import to_ranges
+from parmesh.parallel.communicator import Team
+from parmesh.parallel.exchange import Lookup
+from parmesh.parallel.library import MPI
+from parmesh.parallel.ranges import Ranges
+
+
+class Mover:
+    """From the nodes or cells of one mesh to those of another. Every call is collective."""
+
+    def __init__(self, team: Team, source: Entities, target: object) -> None:
+        if not isinstance(target, Entities) or _extent(source) != _extent(target):
+            other = _extent(target) if isinstance(target, Entities) else repr(target)
+            raise OptionError(
+                f"values cannot go from {_extent(source)} to {other}; give the nodes, or the "
+                "cells, of two partitions of one mesh"
+            )
+        if team.private.Compare(target.halo.team.private) not in (MPI.IDENT, MPI.CONGRUENT):
+            raise OptionError("values cannot go to a mesh on other ranks; use one communicator")
+        team.require_same("the nodes or cells", _extent(source))
+        self._team, self._source, self._target = team, source, target
+
+    def __call__(self, values: Array) -> Array:
+        """Given a row for each local entry of the source, one for each of the target."""
+        every = slice(None)
+        return self.of_range(every, every, 0, self._source.total)(values)
+
+    def of_range(
+        self, source: slice, target: slice, first: int, total: int
+    ) -> Callable[[Array], Array]:
+        """The same for two ranges of local entries, which hold `total` global ids from `first`."""
+        owned = self._source.owned[source]
+        move = to_ranges(self._team, self._source.global_ids[source][owned] - first, total)
+        wanted = self._target.global_ids[target] - first
+        lookup = Lookup(self._team, Ranges.even(self._team, total), wanted)
+        return lambda values: lookup.get(move(values[owned]))
+
+
+def _extent(entities: Entities) -> str:
+    if isinstance(entities, Cells):
+        return ", ".join(f"{total} {kind}" for kind, total in entities.totals.items()) or "no cells"
+    return f"{entities.total} nodes"
+
+
+def moved_field(field: Field, mesh: Mesh) -> Field:
+    """The same field on another partition of its mesh. Collective."""
+
+    def on(mesh: Mesh, values: Any, defined: Array) -> Field:
+        name, location, components = field.name, field.location, field.components
+        return Field(mesh, name, values, location=location, components=components, defined=defined)
+
+    old, side = field.mesh, "nodes" if field.location == "nodes" else "cells"
+    # Its owner may have replaced its arrays since it was made.
+    field = on(old, field.values, field.defined)
+    mover = Mover(old.team, getattr(old, side), getattr(mesh, side))
+    if not isinstance(field.values, dict):
+        return on(mesh, mover(field.values), mover(field.defined))
+    values = {}
+    for kind, first in first_ids(old.cells.totals).items():
+        ranges = old.cells.slices[kind], mesh.cells.slices[kind]
+        values[kind] = mover.of_range(*ranges, first, old.cells.totals[kind])(field.values[kind])
+    return on(mesh, values, mover(field.defined))

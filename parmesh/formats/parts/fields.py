@@ -1,0 +1,133 @@
+"""The fields in a folder of parts, put together in global order."""
+
+import os
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from parmesh.errors import InputError
+from parmesh.fields.blocks import Block, Blocks
+from parmesh.formats.access import Stamp, stamp_of
+from parmesh.formats.med.field_entry import Entry
+from parmesh.formats.med.field_layout import Catalogue, StoredField, list_fields
+from parmesh.formats.med.field_reader import Totals, read_blocks
+from parmesh.formats.med.field_stream import Carried
+from parmesh.formats.med.hdf import decode
+from parmesh.formats.med.source import open_source
+from parmesh.formats.parts.piece import Piece
+from parmesh.formats.parts.record import Record, read_record
+from parmesh.formats.parts.stored import Stored
+
+
+@dataclass
+class _Holder:
+    """What is kept of a part to read its fields later."""
+
+    path: str
+    stamp: Stamp | None
+    record: Record | None
+    totals: Totals
+    # By their names in the file.
+    fields: dict[bytes, StoredField]
+    alarms: list[str]
+    not_carried: list[str]
+
+
+@dataclass
+class _Seen:
+    """A field as some parts declare it."""
+
+    entry: Entry
+    # Only a part with values tells their type.
+    has_values: bool
+
+    def joined(self, other: "_Seen", folder: str) -> "_Seen":
+        ours, theirs = self.entry, other.entry
+        if replace(ours.info, steps=()) != replace(theirs.info, steps=()):
+            raise InputError(
+                f"{folder}: the parts disagree on the components or the location of field "
+                f"{decode(ours.name)}; put back the parts that belong together"
+            )
+        steps = {step.order: step for step in (*theirs.info.steps, *ours.info.steps)}
+        info = replace(ours.info, steps=tuple(steps[order] for order in sorted(steps)))
+        dtypes = [each.entry.dtype for each in (self, other) if each.has_values]
+        dtype = np.result_type(*dtypes) if dtypes else ours.dtype
+        entry = replace(
+            ours,
+            info=info,
+            dtype=dtype,
+            stamps=theirs.stamps | ours.stamps,
+            rules=theirs.rules | ours.rules,
+        )
+        return _Seen(entry, self.has_values or other.has_values)
+
+
+def carry_parts(stored: Stored, variable: str | None = None) -> Carried:
+    """The fields of parts whose pieces are not yet used up. Collective.
+
+    `variable` is as for `list_fields`.
+    """
+    team, folder = stored.team, stored.header.source
+    if not team.any(any(piece.has_fields for piece in stored.pieces)):
+        return Carried()
+    holders = [_holder(stored, piece, variable) for piece in stored.pieces]
+    seen: dict[bytes, _Seen] = {}
+
+    def note(name: bytes, new: _Seen) -> None:
+        seen[name] = seen[name].joined(new, folder) if name in seen else new
+
+    for holder in holders:
+        for name, each in holder.fields.items():
+            note(name, _Seen(each.entry, any(each.patches.values())))
+    mine = dict(seen), list(dict.fromkeys(text for holder in holders for text in holder.alarms))
+    first, alarms = team.broadcast(mine), list[str]()
+    seen.clear()
+    # Ranks seldom differ, and only those that do speak.
+    for fields, texts in filter(None, [first, *team.collect(None if mine == first else mine)]):
+        alarms += [f"{folder}: {text}" for text in texts]
+        for name, found in fields.items():
+            note(name, found)
+    movers = {key: stored.mover(key) for key in stored.totals}
+    readers, io = stored.readers, stored.io
+
+    def read(holder: _Holder, entry: Entry, order: int) -> Blocks:
+        held = holder.fields.get(entry.name)
+        # The type of the values is that of the whole field, in every part.
+        held = StoredField(entry, {order: held.patches.get(order, []) if held else []})
+        with open_source(readers, holder.path, io) as source:
+            if source.inspect(read_record) != holder.record:
+                raise InputError(f"{folder}: has been split anew since it was read; read it again")
+            if readers.on_root(lambda: stamp_of(holder.path)) != holder.stamp:
+                raise InputError(f"{holder.path}: has changed since it was listed; read it again")
+            return read_blocks(source, held, order, holder.totals)
+
+    def blocks(entry: Entry, order: int) -> Blocks:
+        every = [read(holder, entry, order) for holder in holders]
+        return {
+            key: Block(
+                movers[key]([each[key].values for each in every]),
+                movers[key]([each[key].defined for each in every]),
+            )
+            for key in every[0]
+        }
+
+    lost = [each for holder in holders for each in holder.not_carried]
+    lost = [each for some in team.collect(lost) for each in some] if team.any(lost) else []
+    entries = [each.entry for each in seen.values()]
+    return Carried(entries, blocks, list(dict.fromkeys(alarms)), lost)
+
+
+def _holder(stored: Stored, piece: Piece, variable: str | None) -> _Holder:
+    catalogue = Catalogue()
+    if piece.has_fields:
+        with open_source(stored.readers, piece.path, stored.io) as source:
+            catalogue = source.inspect(lambda top: list_fields(top, piece.header.name, variable))
+    return _Holder(
+        stored.readers.on_root(lambda: os.path.realpath(piece.path)),
+        stored.readers.on_root(lambda: stamp_of(piece.path)),
+        piece.record,
+        {key: share.ranges.total for key, share in piece.shares.items()},
+        {each.entry.name: each for each in catalogue.fields.values()},
+        [text for _, text in catalogue.alarms],
+        catalogue.not_carried,
+    )

@@ -1,0 +1,117 @@
+"""Making sure that pieces are those of one split, and giving them the same types and tags."""
+
+import os
+from dataclasses import replace
+
+import numpy as np
+
+from parmesh.errors import InputError
+from parmesh.formats.parts.piece import Piece
+from parmesh.formats.parts.record import Split
+from parmesh.mesh.cell_types import CELL_TYPES
+from parmesh.mesh.groups import Families
+from parmesh.mesh.slab import Equivalence, Header, Share, Tags
+from parmesh.mesh.uniting import unite_families, unite_tags
+from parmesh.parallel.communicator import Team
+from parmesh.parallel.exchange import gather
+from parmesh.parallel.ranges import Ranges
+
+
+def require_present(folder: str, files: dict[int, str], count: int) -> None:
+    """Raise unless the first `count` parts are there. Not collective."""
+    missing = count - sum(number < count for number in files)
+    if missing:
+        first = next(number for number in range(count) if number not in files)
+        more = f", with {missing - 1} more" * (missing > 1)
+        raise InputError(
+            f"{os.path.join(folder, f'{first}.med')}: this part is missing{more}; put it back, "
+            "or split the mesh again"
+        )
+
+
+def require_one_split(
+    team: Team, folder: str, files: dict[int, str], pieces: list[Piece]
+) -> Split | None:
+    """What the pieces say of their split; None if they are code_aster's. Collective."""
+
+    def facts(piece: Piece) -> tuple[Split | None, int]:
+        return piece.record.split if piece.record else None, piece.shares[""].values.shape[1]
+
+    split, space = team.on_root(lambda: facts(pieces[0]))
+    for piece in pieces:
+        if facts(piece) != (split, space):
+            raise InputError(
+                f"{piece.path} and {files[0]} are parts of two different splits; put back the "
+                "parts that belong together, or split the mesh again"
+            )
+        if piece.record and piece.record.part != piece.number:
+            raise InputError(
+                f"{piece.path}: holds part {piece.record.part}, not part {piece.number}; give "
+                "each part its own name back, or split the mesh again"
+            )
+    named = [number for piece in pieces for joint in piece.joints for number in joint]
+    require_present(folder, files, split.parts if split else team.max(max(named, default=0)) + 1)
+    return split
+
+
+def fill_types(readers: Team, pieces: list[Piece], kinds: list[str]) -> None:
+    """Give every piece all of `kinds`, in that order, be it with no cells. Not collective."""
+    for piece in pieces:
+        for kind in piece.shares.keys() - {"", *kinds}:
+            raise InputError(f"{piece.path}: has {kind} cells, unlike the mesh; split it again")
+        none = np.zeros(0, np.int32)
+        for kind in kinds:
+            if kind not in piece.shares:
+                nodes = none.reshape(0, CELL_TYPES[kind].nodes)
+                piece.shares[kind] = Share(Ranges.even(readers, 0), nodes, Tags(none))
+                piece.ids[kind] = piece.owners[kind] = none
+        piece.shares = {key: piece.shares[key] for key in ("", *kinds)}
+
+
+def common_header(team: Team, folder: str, pieces: list[Piece], split: Split | None) -> Header:
+    """The header of the whole mesh, to whose families the pieces' tags are changed. Collective."""
+    header = team.on_root(lambda: replace(pieces[0].header, source=folder, equivalences=()))
+    header.equivalences = _equivalences(team, pieces[0].header)
+    if split:
+        header.name, header.title = split.name, split.title
+    alarms = [alarm for piece in pieces if piece.number for alarm in piece.header.alarms]
+    if team.any(alarms):
+        header.alarms = list(dict.fromkeys(sum(team.collect(alarms), header.alarms)))
+    lost = [each for p in pieces for each in p.header.not_carried if each not in header.not_carried]
+    if team.any(lost):
+        header.not_carried = list(dict.fromkeys(sum(team.collect(lost), header.not_carried)))
+    kinds = list(pieces[0].shares)[1:]
+    mine = [piece.header.node_families for piece in pieces]
+    header.node_families = _common_families(team, header.node_families, mine, pieces, [""])
+    mine = [piece.header.cell_families for piece in pieces]
+    header.cell_families = _common_families(team, header.cell_families, mine, pieces, kinds)
+    for keys in ([""], kinds):
+        unite_tags(team, [(p.shares[key].tags, p.ids[key]) for p in pieces for key in keys])
+    return header
+
+
+def _common_families(
+    team: Team, first: Families, mine: list[Families], pieces: list[Piece], keys: list[str]
+) -> Families:
+    others = [families for families in mine if families != first]
+    if not team.any(others):
+        return first
+    every = [first, *(families for some in team.collect(others) for families in some)]
+    united, tables = unite_families(every, mine)
+    for piece, table in zip(pieces, tables, strict=True):
+        for key in keys:
+            piece.shares[key].tags.families = table[piece.shares[key].tags.families]
+    return united
+
+
+def _equivalences(team: Team, first: Header) -> tuple[Equivalence, ...]:
+    """Give all ranks the equivalences that rank 0 has read from part 0."""
+    own = first.equivalences if team.is_root else ()
+    found = []
+    for at, (name, text, keys) in enumerate(
+        team.broadcast([(each.name, each.description, list(each.pairs)) for each in own])
+    ):
+        mine = own[at].pairs if own else dict.fromkeys(keys, np.zeros((0, 2), np.int64))
+        pairs = {key: gather(team, mine[key], range(team.size)) for key in keys}
+        found.append(Equivalence(name, text, pairs))
+    return tuple(found)

@@ -1,0 +1,16 @@
+"""From a request to the reader of its format, which is imported only when needed."""
+
+from importlib import import_module
+
+from parmesh.formats.detect import MASTER, detect
+from parmesh.formats.request import Request
+from parmesh.mesh.slab import Slab
+from parmesh.parallel.communicator import Team
+
+
+def read_slab(team: Team, request: Request) -> Slab:
+    """This rank's share of a file. Collective."""
+    format = team.on_root(lambda: detect(request.path, request.format, masters=True))
+    module = "med.joining" if format == MASTER else f"{format}.reader"
+    slab: Slab = import_module(f"parmesh.formats.{module}").read_slab(team, request)
+    return slab

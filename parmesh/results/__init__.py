@@ -1,1 +1,0 @@
-"""Results: reading them from MED files, and writing them for viewers."""

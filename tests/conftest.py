@@ -61,10 +61,10 @@ def comm():
 
 
 @pytest.fixture
-def team(comm):
-    from parmesh.parallel.communicator import Team
+def communicator(comm):
+    from parmesh.parallel.communicator import Communicator
 
-    return Team(comm)
+    return Communicator(comm)
 
 
 @pytest.fixture

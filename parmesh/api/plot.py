@@ -16,7 +16,7 @@ from parmesh.errors.arguments import PathLike
 from parmesh.formats.output import whole_file
 from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.mesh import Mesh
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import gather
 from parmesh.picture.camera import project
 from parmesh.picture.canvas import Canvas
@@ -29,7 +29,7 @@ _MOST_MARKS = 300
 
 
 @dataclass(frozen=True)
-class Wish:
+class PlotOptions:
     """The checked arguments of `plot`."""
 
     path: str
@@ -52,18 +52,18 @@ def plot(path: PathLike, mesh: Mesh, *, view: tuple[float, float] | None = None)
     """
     if not isinstance(mesh, Mesh):
         raise OptionError(f"mesh cannot be a {type(mesh).__name__}; call plot(path, mesh)")
-    team = mesh.team
-    with team.together(str(path)), team.stages("plot"):
-        wish = make_wish(team, path, view)
-        with whole_file(team, wish.path, mesh.header.inputs) as temporary:
-            scene = make_scene(mesh, wish.view)
-            if team.is_root:
+    comm = mesh._comm
+    with comm.sharing_errors(str(path)), comm.stages("plot"):
+        chosen = plot_options(comm, path, view)
+        with whole_file(comm, chosen.path, mesh._header.inputs) as temporary:
+            scene = make_scene(mesh, chosen.view)
+            if comm.is_root:
                 from parmesh.picture.figure import save_figure
 
-                save_figure(scene, temporary, wish.format)
+                save_figure(scene, temporary, chosen.format)
 
 
-def make_wish(team: Team, path: PathLike, view: Any) -> Wish:
+def plot_options(comm: Communicator, path: PathLike, view: Any) -> PlotOptions:
     """Check the arguments, and that matplotlib is there. Collective."""
     path = options.path_text("path", path)
     format = os.path.splitext(path)[1][1:].lower()
@@ -74,10 +74,10 @@ def make_wish(team: Team, path: PathLike, view: Any) -> Wish:
         if len(angles) != 2 or not all(isinstance(a, Real) and isfinite(a) for a in angles):
             raise OptionError(f"view cannot be {view!r}; give azimuth and elevation in degrees")
         view = (float(angles[0]), float(angles[1]))
-    wish = Wish(path, format, view)
-    team.require_same("the picture and its view", wish)
-    team.on_root(_require_matplotlib)
-    return wish
+    chosen = PlotOptions(path, format, view)
+    comm.require_same("the picture and its view", chosen)
+    comm.on_root(_require_matplotlib)
+    return chosen
 
 
 def _require_matplotlib() -> None:
@@ -92,16 +92,16 @@ def _require_matplotlib() -> None:
 
 def make_scene(mesh: Mesh, view: tuple[float, float] | None) -> Scene:
     """All that the figure shows; whole on rank 0 only. Collective."""
-    team, shapes = mesh.team, skin(mesh)
+    comm, shapes = mesh._comm, skin(mesh)
     projection = project(mesh, view, *CANVAS_SIZE)
-    canvas = Canvas(team, *CANVAS_SIZE, projection.depth)
-    if mesh.stored and mesh.stored.cell_parts is not None:
-        stored = mesh.stored
-        partition, counts, owners = stored.partition, stored.cell_counts, mesh.stored.cell_parts
+    canvas = Canvas(comm, *CANVAS_SIZE, projection.depth)
+    if mesh._stored and mesh._stored.cell_parts is not None:
+        stored = mesh._stored
+        partition, counts, owners = stored.partition, stored.cell_counts, mesh._stored.cell_parts
     else:
         owned = int(np.count_nonzero(mesh.cells.owned))
         partition, owners = mesh.partition, mesh.cells.owners
-        counts = team.table([owned, len(mesh.cells) - owned])
+        counts = comm.allgather([owned, len(mesh.cells) - owned])
     for rows, cells in shapes:
         canvas.paint(projection.points, rows, owners[cells])
     canvas.merge()
@@ -110,7 +110,7 @@ def make_scene(mesh: Mesh, view: tuple[float, float] | None) -> Scene:
 
 
 def _marks(mesh: Mesh, points: Array) -> dict[str, Marks]:
-    team, checks = mesh.team, mesh.checks
+    comm, checks = mesh._comm, mesh.checks
     if checks is None:
         return {}
     offenders = {
@@ -122,10 +122,10 @@ def _marks(mesh: Mesh, points: Array) -> dict[str, Marks]:
     for what, (count, indices) in offenders.items():
         if count:
             stride = -(-count // _MOST_MARKS)
-            before = int(team.sum_before(np.array([len(indices)]))[0])
+            before = int(comm.exscan(np.array([len(indices)]))[0])
             sample = indices[-before % stride :: stride]
             places = points[sample] if what == "orphan node" else _centres(mesh, points, sample)
-            marks[what] = Marks(count, gather(team, places, [0]))
+            marks[what] = Marks(count, gather(comm, places, [0]))
     return marks
 
 

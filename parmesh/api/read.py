@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from parmesh.api.settings import USUAL_LAYERS, Settings, settle
+from parmesh.api.settings import USUAL_LAYERS, Settings, checked_settings
 from parmesh.arrays import Array, join
 from parmesh.checks.basic import check_mesh
 from parmesh.errors import MeshAlarm, OptionError
@@ -17,7 +17,7 @@ from parmesh.formats.table import read_slab
 from parmesh.mesh.mesh import Mesh, StoredParts
 from parmesh.mesh.slab import Slab
 from parmesh.mesh.whole import replicate
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.library import MPI
 from parmesh.partition.steering import Steering, Together
 
@@ -75,76 +75,81 @@ def read(
     Raises:
         ParmeshError: on every rank, whichever rank found the fault.
     """
-    team = Team(comm)
-    with team.together(str(path)):
-        settings = settle(
-            team, path, format=format, name=name, ghost_layers=ghost_layers, io=io, check=check,
+    communicator = Communicator(comm)
+    with communicator.sharing_errors(str(path)):
+        settings = checked_settings(
+            communicator, path, format=format, name=name, ghost_layers=ghost_layers, io=io, check=check,
             flatness=flatness, rename=rename, max_name_length=max_name_length,
             unnamed_groups=unnamed_groups, color_groups=color_groups, weights=weights,
             together=together, effort=effort,
         )  # fmt: skip
         partitioner = options.word("partitioner", partitioner, options.PARTITIONERS)
-        team.require_same("the options", (partitioner, bool(abscissa)))
+        communicator.require_same("the options", (partitioner, bool(abscissa)))
 
         if settings.is_folder:
-            mesh = _restore(team, read_parts(team, settings), settings)
+            mesh = _restore(communicator, read_parts(communicator, settings), settings)
         elif partitioner != "sans":
-            mesh = share_out(team, read_file(team, settings), settings.layers(1), settings.steering)
+            mesh = partition_and_distribute(
+                communicator,
+                read_file(communicator, settings),
+                settings.layers(1),
+                settings.steering,
+            )
         elif settings.steering:
             raise OptionError(
                 'weights, together and effort steer the partitioner; add partitioner="ptscotch" '
                 "(--partitioner ptscotch), or leave them out"
             )
         else:
-            mesh = _replicated(team, read_file(team, settings))
+            mesh = _replicated(communicator, read_file(communicator, settings))
         run_checks(mesh, settings)
         if abscissa:
             from parmesh.checks.abscissa import curvilinear_abscissa
 
-            with team.stages("abscissa"):
+            with communicator.stages("abscissa"):
                 mesh.abscissa = curvilinear_abscissa(mesh)
-        give_alarms(team, mesh.header.alarms)
+        give_alarms(communicator, mesh._header.alarms)
     return mesh
 
 
-def read_file(team: Team, settings: Settings) -> Slab:
+def read_file(comm: Communicator, settings: Settings) -> Slab:
     """This rank's share of a mesh file. Collective."""
-    with team.stages("read"):
-        slab = read_slab(team, settings.request)
+    with comm.stages("read"):
+        slab = read_slab(comm, settings.request)
         settings.apply_to(slab.header)
     return slab
 
 
-def read_parts(team: Team, settings: Settings) -> "Stored":
+def read_parts(comm: Communicator, settings: Settings) -> "Stored":
     """This rank's share of a folder of parts. Collective."""
     from parmesh.formats.parts.stored import load
 
-    with team.stages("read"):
-        stored = load(team, settings.request)
+    with comm.stages("read"):
+        stored = load(comm, settings.request)
         settings.apply_to(stored.header)
     return stored
 
 
-def _restore(team: Team, stored: "Stored", settings: Settings) -> Mesh:
+def _restore(comm: Communicator, stored: "Stored", settings: Settings) -> Mesh:
     """The partitioned mesh, by the shortest way that the ranks and the options allow."""
     layers, mesh, cell_parts = settings.layers(stored.ghost_layers), None, None
-    with team.stages("distribute"):
+    with comm.stages("distribute"):
         counts = _cell_counts(stored)
         shape = stored.partition(counts[:, 0])
-        if stored.lies_ready(settings.ghost_layers) and not settings.steering:
+        if stored.matches_ranks(settings.ghost_layers) and not settings.steering:
             mesh = stored.mesh()
             stored.recall_checks(mesh, settings.flatness)
         else:
             slab, owners = stored.slab()
-            if stored.count == team.size > 1 and not settings.steering:
+            if stored.count == comm.size > 1 and not settings.steering:
                 from parmesh.partition.distribute import distribute
 
-                mesh = distribute(team, slab, owners, replace(shape, ghost_layers=layers))
-            elif team.size == 1:
+                mesh = distribute(comm, slab, owners, replace(shape, ghost_layers=layers))
+            elif comm.size == 1:
                 cell_parts = join([np.zeros(0, np.int32), *owners.values()])
-                mesh = None if settings.steering else replicate(team, slab)
+                mesh = None if settings.steering else replicate(comm, slab)
             del owners
-    mesh = mesh or share_out(team, slab, layers, settings.steering)
+    mesh = mesh or partition_and_distribute(comm, slab, layers, settings.steering)
     mesh.stored = StoredParts(shape, counts, cell_parts)
     return mesh
 
@@ -156,35 +161,37 @@ def _cell_counts(stored: "Stored") -> Array:
         for kind in stored.cell_totals:
             owned = np.count_nonzero(piece.owners[kind] == piece.number)
             counts[piece.number] += owned, len(piece.owners[kind]) - owned
-    return stored.team.sum(counts)
+    return stored.comm.sum(counts)
 
 
 def run_checks(mesh: Mesh, settings: Settings) -> None:
     """Check a mesh, if that is wanted and not yet done. Collective."""
     if settings.flatness is not None and mesh.checks is None:
-        with mesh.team.stages("check"):
+        with mesh._comm.stages("check"):
             check_mesh(mesh, settings.flatness)
 
 
-def _replicated(team: Team, slab: Slab) -> Mesh:
-    with team.stages("distribute"):
-        return replicate(team, slab)
+def _replicated(comm: Communicator, slab: Slab) -> Mesh:
+    with comm.stages("distribute"):
+        return replicate(comm, slab)
 
 
-def share_out(team: Team, slab: Slab, ghost_layers: int, steering: Steering) -> Mesh:
+def partition_and_distribute(
+    comm: Communicator, slab: Slab, ghost_layers: int, steering: Steering
+) -> Mesh:
     """Turn slabs, which are used up, into a partitioned mesh. Collective."""
     from parmesh.partition.distribute import distribute
     from parmesh.partition.partitioner import partition
 
-    with team.stages("partition"):
-        owners, shape = partition(team, slab, team.size, steering)
-    with team.stages("distribute"):
-        mesh = distribute(team, slab, owners, replace(shape, ghost_layers=ghost_layers))
+    with comm.stages("partition"):
+        owners, shape = partition(comm, slab, comm.size, steering)
+    with comm.stages("distribute"):
+        mesh = distribute(comm, slab, owners, replace(shape, ghost_layers=ghost_layers))
     mesh.together = steering.together
     return mesh
 
 
-def give_alarms(team: Team, alarms: Iterable[str]) -> None:
+def give_alarms(comm: Communicator, alarms: Iterable[str]) -> None:
     """Warn once, on rank 0, as from the line that called the public function. Not collective."""
-    for alarm in alarms if team.is_root else ():
+    for alarm in alarms if comm.is_root else ():
         warnings.warn(alarm, MeshAlarm, stacklevel=3)

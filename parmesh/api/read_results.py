@@ -4,7 +4,7 @@ import weakref
 from dataclasses import dataclass, field
 
 from parmesh.api.read import give_alarms, read_parts
-from parmesh.api.settings import Settings, settle
+from parmesh.api.settings import Settings, checked_settings
 from parmesh.errors import InputError, OptionError, suggestion
 from parmesh.errors import arguments as options
 from parmesh.errors.arguments import PathLike
@@ -17,7 +17,7 @@ from parmesh.formats.hdf5.unpacking import Unpacked
 from parmesh.formats.med.field_entry import Entry
 from parmesh.formats.med.field_layout import list_fields, mesh_names
 from parmesh.formats.med.field_reader import check_sizes, mesh_totals, read_blocks
-from parmesh.formats.med.field_stream import Carried
+from parmesh.formats.med.field_stream import FieldStream
 from parmesh.formats.med.layout import read_layout
 from parmesh.formats.med.reader import slab_from
 from parmesh.formats.med.source import open_source
@@ -31,7 +31,7 @@ _Alarms = list[tuple[str | None, str]]
 class _Listing:
     """The fields in a file or folder."""
 
-    fields: Carried
+    fields: FieldStream
     alarms: _Alarms
     # As in `Catalogue`.
     skipped: dict[tuple[str, str], str] = field(default_factory=dict)
@@ -73,9 +73,9 @@ def read_result(
     Raises:
         ParmeshError: on every rank, whichever rank found the fault.
     """
-    team = checked_mesh(mesh).team
-    with team.together(str(path)):
-        team.require_same("the name of the result", name)
+    comm = checked_mesh(mesh)._comm
+    with comm.sharing_errors(str(path)):
+        comm.require_same("the name of the result", name)
         results, alarms = _read(path, mesh, mesh_name, variable, io)
         if not results:
             raise InputError(f"{path}: holds no field on mesh {mesh_name or mesh.name}")
@@ -88,7 +88,7 @@ def read_result(
                 f"{present}"
             )
         result = results[next(iter(results)) if name is None else name]
-        give_alarms(team, [text for owner, text in alarms if owner in (None, result.name)])
+        give_alarms(comm, [text for owner, text in alarms if owner in (None, result.name)])
     return result
 
 
@@ -101,30 +101,30 @@ def read_results(
     io: str = "auto",
 ) -> dict[str, Result]:
     """All the results on a mesh, by name; there may be none. Collective. See `read_result`."""
-    team = checked_mesh(mesh).team
-    with team.together(str(path)):
+    comm = checked_mesh(mesh)._comm
+    with comm.sharing_errors(str(path)):
         results, alarms = _read(path, mesh, mesh_name, variable, io)
-        give_alarms(team, [text for _, text in alarms])
+        give_alarms(comm, [text for _, text in alarms])
     return results
 
 
 def _read(
     path: PathLike, mesh: Mesh, mesh_name: str | None, variable: str | None, io: str
 ) -> tuple[dict[str, Result], _Alarms]:
-    team = mesh.team
-    settings = settle(team, path, name=mesh_name, io=io)
+    comm = mesh._comm
+    settings = checked_settings(comm, path, name=mesh_name, io=io)
     if variable is not None:
         variable = options.word("variable", variable, ("time", "frequency", "mode", "angle"))
-    team.require_same("variable", variable)
-    with team.stages("read fields"):
+    comm.require_same("variable", variable)
+    with comm.stages("read fields"):
         listing = (_list_folder if settings.is_folder else _list_file)(mesh, settings, variable)
 
     results = listing.fields.results_on(mesh)
     for (result, name), reason in listing.skipped.items():
         results.setdefault(result, Result(mesh, result)).skipped[name] = reason
     # Steps are read on demand, so no output may replace them while a result can still ask.
-    mesh.header.inputs.append(settings.absolute_path)
-    weakref.finalize(listing.fields, _release, mesh.header.inputs, settings.absolute_path)
+    mesh._header.inputs.append(settings.absolute_path)
+    weakref.finalize(listing.fields, _release, mesh._header.inputs, settings.absolute_path)
     return dict(sorted(results.items())), listing.alarms
 
 
@@ -134,11 +134,11 @@ def _release(inputs: list[str], path: str) -> None:
 
 
 def _list_file(mesh: Mesh, settings: Settings, variable: str | None) -> _Listing:
-    team, request, totals = mesh.team, settings.request, mesh_totals(mesh)
+    comm, request, totals = mesh._comm, settings.request, mesh_totals(mesh)
     path, alarms, other_cells = request.path, list[str](), ""
-    team.on_root(lambda: detect(path, "med"))
-    listed, unpacked = team.on_root(lambda: stamp_of(settings.absolute_path)), Unpacked()
-    with open_source(team, path, request.io, unpacked) as source:
+    comm.on_root(lambda: detect(path, "med"))
+    listed, unpacked = comm.on_root(lambda: stamp_of(settings.absolute_path)), Unpacked()
+    with open_source(comm, path, request.io, unpacked) as source:
         held, used = source.inspect(mesh_names)
         name = _choose_mesh(path, mesh, request.name, sorted({*held, *used}))
         catalogue = source.inspect(lambda top: list_fields(top, name, variable))
@@ -149,13 +149,13 @@ def _list_file(mesh: Mesh, settings: Settings, variable: str | None) -> _Listing
                 alarms, other_cells = compare_meshes(mesh, slab_from(source, layout))
 
     def blocks(entry: Entry, order: int) -> Blocks:
-        if team.on_root(lambda: stamp_of(settings.absolute_path)) != listed:
+        if comm.on_root(lambda: stamp_of(settings.absolute_path)) != listed:
             raise InputError(f"{path}: has changed or gone since it was listed; read it again")
-        with open_source(team, settings.absolute_path, request.io, unpacked) as source:
+        with open_source(comm, settings.absolute_path, request.io, unpacked) as source:
             stored = catalogue.fields[entry.result, entry.info.name]
             return read_blocks(source, stored, order, totals)
 
-    fields = Carried([stored.entry for stored in catalogue.fields.values()], blocks)
+    fields = FieldStream([stored.entry for stored in catalogue.fields.values()], blocks)
     listing = _Listing(fields, [(None, text) for text in alarms], catalogue.skipped)
     listing.alarms += [(result, f"{path}: {text}") for result, text in catalogue.alarms]
     listing.keep_nodal(path, other_cells)
@@ -166,12 +166,12 @@ def _list_file(mesh: Mesh, settings: Settings, variable: str | None) -> _Listing
 
 
 def _list_folder(mesh: Mesh, settings: Settings, variable: str | None) -> _Listing:
-    from parmesh.formats.parts.fields import carry_parts
+    from parmesh.formats.parts.fields import stream_parts
 
-    stored = read_parts(mesh.team, settings)
-    carried = carry_parts(stored, variable)
-    alarms, other_cells = compare_meshes(mesh, stored.slab()[0]) if carried.entries else ([], "")
-    listing = _Listing(carried, [(None, text) for text in alarms + carried.alarms])
+    stored = read_parts(mesh._comm, settings)
+    stream = stream_parts(stored, variable)
+    alarms, other_cells = compare_meshes(mesh, stored.slab()[0]) if stream.entries else ([], "")
+    listing = _Listing(stream, [(None, text) for text in alarms + stream.alarms])
     listing.keep_nodal(settings.request.path, other_cells)
     return listing
 

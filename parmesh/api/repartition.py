@@ -17,7 +17,7 @@ from parmesh.fields.moving import Mover, moved_field
 from parmesh.mesh.mesh import Checks, Entities, Mesh
 from parmesh.mesh.slab import first_ids
 from parmesh.mesh.whole import to_ranges, to_slab
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.partition.distribute import distribute, figures_of
 from parmesh.partition.partitioner import IMBALANCE_ALARM, partition
 from parmesh.partition.steering import Steering, Together
@@ -49,8 +49,8 @@ def repartition(
     Raises:
         OptionError: on every rank, whichever rank's arguments are wrong.
     """
-    team = checked_mesh(mesh).team
-    with team.together(mesh.header.source):
+    comm = checked_mesh(mesh)._comm
+    with comm.sharing_errors(mesh._header.source):
         by_name = weights if isinstance(weights, Mapping) else None
         steering = Steering.checked(by_name, together, effort)
         if owners is not None and (steering or weights is not None):
@@ -58,22 +58,22 @@ def repartition(
                 "owners leave nothing to choose; leave out weights, together and effort"
             )
         if together is None and owners is None:
-            steering = replace(steering, together=mesh.together)
+            steering = replace(steering, together=mesh._together)
         held = mesh.partition.ghost_layers
         layers = (1 if held is None else held) if ghost_layers is None else ghost_layers
         layers = options.whole_number("ghost_layers", layers, 0)
-        team.require_same("the options", (steering, layers))
+        comm.require_same("the options", (steering, layers))
         by_cell = "weights" if weights is not None and by_name is None else None
-        team.require_same("what is given by cell", by_cell if owners is None else "owners")
+        comm.require_same("what is given by cell", by_cell if owners is None else "owners")
 
-        slab = replace(to_slab(mesh), header=deepcopy(mesh.header))
+        slab = replace(to_slab(mesh), header=deepcopy(mesh._header))
         # What was said of the old balance no longer holds.
-        outdated = f"{mesh.header.source}: {IMBALANCE_ALARM}"
+        outdated = f"{mesh._header.source}: {IMBALANCE_ALARM}"
         slab.header.alarms = [alarm for alarm in mesh.alarms if not alarm.startswith(outdated)]
         known = len(slab.header.alarms)
         if owners is not None:
             ranks = _in_slab_order(mesh, _checked_owners(mesh, owners))
-            shape = figures_of(team, ranks, layers)
+            shape = figures_of(comm, ranks, layers)
         else:
             costs = current = None
             if by_cell:
@@ -81,13 +81,13 @@ def repartition(
             if held is not None:
                 current = _joined(_in_slab_order(mesh, mesh.cells.owners))
             ranks, shape = partition(
-                team, slab, team.size, steering, weights=costs, current=current
+                comm, slab, comm.size, steering, weights=costs, current=current
             )
-        moved = distribute(team, slab, ranks, replace(shape, ghost_layers=layers))
+        moved = distribute(comm, slab, ranks, replace(shape, ghost_layers=layers))
         moved.together, moved.checks = steering.together, _moved_checks(mesh, moved)
         if mesh.abscissa is not None:
-            moved.abscissa = Mover(team, mesh.cells, moved.cells)(mesh.abscissa)
-        give_alarms(team, moved.alarms[known:])
+            moved.abscissa = Mover(comm, mesh.cells, moved.cells)(mesh.abscissa)
+        give_alarms(comm, moved.alarms[known:])
     return moved
 
 
@@ -106,23 +106,23 @@ def transfer(values: Any, source: Mesh | Entities, target: Any = None) -> Any:
         OptionError: on every rank, whichever rank's arguments are wrong.
     """
     is_field = isinstance(values, Field)
-    team = _team_of(values.mesh if is_field else None, source, target)
-    with team.together():
-        team.require_same("the kind of values", "a field" if is_field else "an array")
+    comm = _communicator_of(values.mesh if is_field else None, source, target)
+    with comm.sharing_errors():
+        comm.require_same("the kind of values", "a field" if is_field else "an array")
         if is_field:
             if not isinstance(source, Mesh) or target is not None:
                 raise OptionError("a field takes only its new mesh: transfer(field, mesh)")
             return moved_field(values, source)
         if not isinstance(source, Entities):
             raise OptionError(_USAGE)
-        return Mover(team, source, target)(_checked_rows(team, values, len(source)))
+        return Mover(comm, source, target)(_checked_rows(comm, values, len(source)))
 
 
-def _team_of(*arguments: object) -> Team:
+def _communicator_of(*arguments: object) -> Communicator:
     """The ranks of the first mesh, nodes or cells, so that a wrong call can fail on them all."""
     for each in arguments:
         if isinstance(each, Mesh | Entities):
-            return each.team if isinstance(each, Mesh) else each.halo.team
+            return each._comm if isinstance(each, Mesh) else each.halo.comm
     raise OptionError(_USAGE)
 
 
@@ -134,15 +134,15 @@ def _as_array(given: ArrayLike) -> Array:
         return np.fromiter(cast(Iterable[object], given), object)
 
 
-def _checked_rows(team: Team, values: ArrayLike, count: int) -> Array:
+def _checked_rows(comm: Communicator, values: ArrayLike, count: int) -> Array:
     """`count` rows, alike on all ranks; a rank without any takes the others' type. Collective."""
     rows = _as_array(values)
     if rows.dtype.hasobject or rows.shape[:1] != (count,):
         raise OptionError(
-            f"values cannot be {rows.dtype} of shape {rows.shape} on rank {team.rank}; give a row "
+            f"values cannot be {rows.dtype} of shape {rows.shape} on rank {comm.rank}; give a row "
             f"of numbers for each of its {count} local entries, ghosts included"
         )
-    found = team.collect((count, (rows.dtype, rows.shape[1:])))
+    found = comm.allgather_objects((count, (rows.dtype, rows.shape[1:])))
     layouts = {layout for held, layout in found if held} or {found[0][1]}
     if len(layouts) > 1:
         shown = " and ".join(sorted(f"{dtype} {shape}" for dtype, shape in layouts))
@@ -155,7 +155,7 @@ def _per_cell(mesh: Mesh, option: str, given: ArrayLike, kinds: str, what: str) 
     values = _as_array(given)
     if values.shape != (len(mesh.cells),) or (len(values) and values.dtype.kind not in kinds):
         raise OptionError(
-            f"{option} cannot be {values.dtype} of shape {values.shape} on rank {mesh.team.rank}; "
+            f"{option} cannot be {values.dtype} of shape {values.shape} on rank {mesh._comm.rank}; "
             f"give {what} for each of its {len(mesh.cells)} local cells, ghosts included"
         )
     return values
@@ -164,7 +164,7 @@ def _per_cell(mesh: Mesh, option: str, given: ArrayLike, kinds: str, what: str) 
 def _refuse(mesh: Mesh, what: str, values: Array, allowed: Array, remedy: str) -> None:
     for cell in np.flatnonzero(mesh.cells.owned & ~allowed)[:1].tolist():
         raise OptionError(
-            f"the {what} of local cell {cell} on rank {mesh.team.rank} cannot be {values[cell]}; "
+            f"the {what} of local cell {cell} on rank {mesh._comm.rank} cannot be {values[cell]}; "
             f"use {remedy}"
         )
 
@@ -176,7 +176,7 @@ def _checked_costs(mesh: Mesh, weights: Any) -> Array:
 
 
 def _checked_owners(mesh: Mesh, owners: ArrayLike) -> Array:
-    ranks, size = _per_cell(mesh, "owners", owners, "iu", "a whole number"), mesh.team.size
+    ranks, size = _per_cell(mesh, "owners", owners, "iu", "a whole number"), mesh._comm.size
     _refuse(mesh, "owner", ranks, (ranks >= 0) & (ranks < size), f"a rank from 0 to {size - 1}")
     return ranks.astype(np.int32)
 
@@ -185,8 +185,8 @@ def _in_slab_order(mesh: Mesh, values: Array) -> dict[str, Array]:
     """Given a value for each local cell, that of each cell of `to_slab`, by type. Collective."""
     cells, found = mesh.cells, {}
     for kind, first in first_ids(cells.totals).items():
-        block, rows = cells.slices[kind], cells.owned_rows(kind)
-        move = to_ranges(mesh.team, cells.global_ids[block][rows] - first, cells.totals[kind])
+        block, rows = cells.slices[kind], cells._owned_rows(kind)
+        move = to_ranges(mesh._comm, cells.global_ids[block][rows] - first, cells.totals[kind])
         found[kind] = move(values[block][rows])
     return found
 
@@ -205,7 +205,7 @@ def _moved_checks(mesh: Mesh, moved: Mesh) -> Checks | None:
         source, target = getattr(mesh, side), getattr(moved, side)
         marks = np.full(len(source), -1.0)
         marks[indices] = values
-        marks = Mover(mesh.team, source, target)(marks)
+        marks = Mover(mesh._comm, source, target)(marks)
         found = np.flatnonzero(target.owned & (marks >= 0))
         return found, marks[found]
 

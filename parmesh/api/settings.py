@@ -10,7 +10,7 @@ from parmesh.errors import arguments as options
 from parmesh.errors.arguments import PathLike
 from parmesh.formats.request import Request
 from parmesh.mesh.slab import Header
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.partition.steering import Steering, Together
 
 
@@ -33,7 +33,7 @@ class InputOptions(TypedDict, total=False):
 
 
 class ReadOptions(InputOptions, total=False):
-    """The options of `parmesh.read` that `settle` takes."""
+    """The options of `parmesh.read` that `checked_settings` takes."""
 
     format: str | None
     ghost_layers: int
@@ -70,13 +70,13 @@ class Settings:
         header.inputs.append(self.absolute_path)
 
 
-def settle(team: Team, path: PathLike, **given: Unpack[ReadOptions]) -> Settings:
+def checked_settings(comm: Communicator, path: PathLike, **given: Unpack[ReadOptions]) -> Settings:
     """Check the options. Collective."""
     for unknown in sorted(given.keys() - ReadOptions.__optional_keys__):
         hint = suggestion(unknown, ReadOptions.__optional_keys__)
         raise OptionError(f"there is no option {unknown}{hint}; see help() of the function")
     request = make_request(
-        team, path, given.get("format"), given.get("name"), given.get("io", "auto"),
+        comm, path, given.get("format"), given.get("name"), given.get("io", "auto"),
         given.get("unnamed_groups", False), given.get("color_groups", False),
     )  # fmt: skip
     layers = given.get("ghost_layers", USUAL_LAYERS)
@@ -89,14 +89,14 @@ def settle(team: Team, path: PathLike, **given: Unpack[ReadOptions]) -> Settings
             given.get("weights"), given.get("together"), given.get("effort", "normal")
         ),
     )
-    team.require_same("the options", chosen)
-    absolute = team.on_root(lambda: os.path.realpath(request.path))
-    team.root_writes |= request.io == "root"
-    return Settings(request, absolute, team.on_root(lambda: os.path.isdir(request.path)), *chosen)
+    comm.require_same("the options", chosen)
+    absolute = comm.on_root(lambda: os.path.realpath(request.path))
+    comm.root_writes |= request.io == "root"
+    return Settings(request, absolute, comm.on_root(lambda: os.path.isdir(request.path)), *chosen)
 
 
 def make_request(
-    team: Team,
+    comm: Communicator,
     path: PathLike,
     format: str | None = None,
     name: str | None = None,
@@ -115,7 +115,7 @@ def make_request(
         bool(unnamed_groups),
         bool(color_groups),
     )
-    team.require_same("the file and its options", request)
+    comm.require_same("the file and its options", request)
     return request
 
 

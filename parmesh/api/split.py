@@ -6,21 +6,21 @@ from typing import Unpack
 
 from parmesh.api.convert import convert, open_input, require_folder
 from parmesh.api.read import give_alarms, run_checks
-from parmesh.api.settings import InputOptions, ReadOptions, Settings, settle
+from parmesh.api.settings import InputOptions, ReadOptions, Settings, checked_settings
 from parmesh.api.write import Results, make_target
 from parmesh.errors import OptionError
 from parmesh.errors import arguments as options
 from parmesh.errors.arguments import PathLike
 from parmesh.formats import losses
 from parmesh.formats.fitting import require_finite
-from parmesh.formats.med.field_stream import Carried, carry_results
+from parmesh.formats.med.field_stream import FieldStream, stream_results
 from parmesh.formats.med.plan import Plan, make_plan
 from parmesh.formats.parts.cutting import Cut, cut_by_rank
 from parmesh.formats.parts.folder import check_folder
 from parmesh.formats.parts.storing import describe, make_parts, store
 from parmesh.mesh.mesh import Mesh, Partition
 from parmesh.mesh.whole import to_slab
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.library import MPI
 
 # The options of reading that apply to a mesh in memory.
@@ -60,25 +60,25 @@ def split(
     Raises:
         ParmeshError: on every rank, whichever rank found the fault.
     """
-    team = source.team if isinstance(source, Mesh) else Team(comm)
-    with team.together(str(folder)):
+    communicator = source._comm if isinstance(source, Mesh) else Communicator(comm)
+    with communicator.sharing_errors(str(folder)):
         if isinstance(source, Mesh):
-            if comm not in (None, source.comm):
+            if comm not in (None, source._comm):
                 raise OptionError("a mesh is split on its own communicator; leave out comm")
             cut, shape = _split_mesh(source, folder, parts, results, version, reading)
             known = source.alarms
         elif results is not None:
             raise OptionError("results need a mesh as source; a file's own fields go by themselves")
         else:
-            settings = settle(team, source, **reading)
-            cut, shape = split_input(team, settings, folder, parts, fields, version)
+            settings = checked_settings(communicator, source, **reading)
+            cut, shape = split_input(communicator, settings, folder, parts, fields, version)
             known = ()
-        give_alarms(team, [alarm for alarm in cut.mesh.alarms if alarm not in known])
+        give_alarms(communicator, [alarm for alarm in cut.mesh.alarms if alarm not in known])
     return shape
 
 
 def split_input(
-    team: Team,
+    comm: Communicator,
     settings: Settings,
     folder: PathLike,
     parts: int | None,
@@ -86,11 +86,11 @@ def split_input(
     version: float | str | None = None,
 ) -> tuple[Cut, Partition]:
     """Split a file or a folder. All alarms are left in the header of the cut's mesh. Collective."""
-    folder, parts, version = _check_output(team, folder, parts, version, [settings.absolute_path])
-    with open_input(team, settings, bool(fields)) as (slab, carried):
-        plan = make_plan(team, slab, folder, version)
-        cut, shape = make_parts(team, slab, parts, settings.layers(1), settings.steering)
-        _check_and_store(folder, cut, shape, settings, plan, carried)
+    folder, parts, version = _check_output(comm, folder, parts, version, [settings.absolute_path])
+    with open_input(comm, settings, bool(fields)) as (slab, stream):
+        plan = make_plan(comm, slab, folder, version)
+        cut, shape = make_parts(comm, slab, parts, settings.layers(1), settings.steering)
+        _check_and_store(folder, cut, shape, settings, plan, stream)
     return cut, shape
 
 
@@ -102,52 +102,52 @@ def _split_mesh(
     version: float | str | None,
     reading: ReadOptions,
 ) -> tuple[Cut, Partition]:
-    team, held = mesh.team, mesh.partition.ghost_layers
+    comm, held = mesh._comm, mesh.partition.ghost_layers
     for option in sorted(reading.keys() - _MESH_OPTIONS):
         raise OptionError(f"{option} does not apply to a mesh that is read already; leave it out")
-    settings = settle(team, mesh.header.source, **reading)
-    folder, parts, version = _check_output(team, folder, parts, version, mesh.header.inputs)
-    carried = carry_results(mesh, results)
+    settings = checked_settings(comm, mesh._header.source, **reading)
+    folder, parts, version = _check_output(comm, folder, parts, version, mesh._header.inputs)
+    stream = stream_results(mesh, results)
     # Its nodes may have been moved since it was checked, so it is checked again.
-    mesh = replace(mesh, header=deepcopy(mesh.header), checks=None)
+    mesh = replace(mesh, _header=deepcopy(mesh._header), checks=None)
     slab, layers = to_slab(mesh), settings.layers(1 if held is None else held)
     require_finite(folder, slab.nodes)
-    plan = make_plan(team, slab, folder, version)
-    if (parts, layers) == (team.size, held) and not settings.steering:
+    plan = make_plan(comm, slab, folder, version)
+    if (parts, layers) == (comm.size, held) and not settings.steering:
         del slab
         cut, shape = cut_by_rank(mesh), mesh.partition
     else:
         steering = settings.steering
         if reading.get("together") is None:
-            steering = replace(steering, together=mesh.together)
-        cut, shape = make_parts(team, slab, parts, layers, steering)
-    _check_and_store(folder, cut, shape, settings, plan, carried)
+            steering = replace(steering, together=mesh._together)
+        cut, shape = make_parts(comm, slab, parts, layers, steering)
+    _check_and_store(folder, cut, shape, settings, plan, stream)
     return cut, shape
 
 
 def _check_output(
-    team: Team, folder: PathLike, parts: int | None, version: object, inputs: list[str]
+    comm: Communicator, folder: PathLike, parts: int | None, version: object, inputs: list[str]
 ) -> tuple[str, int, str]:
     """The folder, the count of parts and the version of MED, checked before any long work."""
     path = options.path_text("the folder", folder)
-    parts = team.size if parts is None else options.whole_number("parts", parts, 1)
-    team.require_same("the folder and the count of parts", (path, parts))
-    team.require_same("the version of MED", chosen := options.med_version(version))
-    team.on_root(lambda: check_folder(path, inputs))
+    parts = comm.size if parts is None else options.whole_number("parts", parts, 1)
+    comm.require_same("the folder and the count of parts", (path, parts))
+    comm.require_same("the version of MED", chosen := options.med_version(version))
+    comm.on_root(lambda: check_folder(path, inputs))
     return path, parts, chosen
 
 
 def _check_and_store(
-    folder: str, cut: Cut, shape: Partition, settings: Settings, plan: Plan, carried: Carried
+    folder: str, cut: Cut, shape: Partition, settings: Settings, plan: Plan, stream: FieldStream
 ) -> None:
-    mesh, alarms = cut.mesh, cut.mesh.header.alarms
+    mesh, alarms = cut.mesh, cut.mesh._header.alarms
     earlier = len(alarms)
     run_checks(mesh, settings)
-    with mesh.team.stages("write"):
+    with mesh._comm.stages("write"):
         record = describe(mesh, shape, settings.flatness, alarms[earlier:])
-        store(folder, cut, record, plan, carried)
-    alarms += losses.not_carried(mesh.header, folder, carried.not_carried)
-    alarms += carried.alarms + plan.alarms
+        store(folder, cut, record, plan, stream)
+    alarms += losses.not_carried(mesh._header, folder, stream.not_carried)
+    alarms += stream.alarms + plan.alarms
 
 
 def merge(
@@ -172,9 +172,9 @@ def merge(
     Raises:
         ParmeshError: on every rank, whichever rank found the fault.
     """
-    team = Team(comm)
-    with team.together(str(folder)):
-        settings = settle(team, folder, **reading)
+    communicator = Communicator(comm)
+    with communicator.sharing_errors(str(folder)):
+        settings = checked_settings(communicator, folder, **reading)
         require_folder(settings)
-        target = make_target(team, path, format, version, [settings.absolute_path])
-        give_alarms(team, convert(team, settings, target, bool(fields)).alarms)
+        target = make_target(communicator, path, format, version, [settings.absolute_path])
+        give_alarms(communicator, convert(communicator, settings, target, bool(fields)).alarms)

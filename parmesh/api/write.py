@@ -13,7 +13,7 @@ from parmesh.fields.field import Field, Result, checked_mesh
 from parmesh.fields.rounding import as_reals
 from parmesh.formats import losses
 from parmesh.formats.fitting import require_finite
-from parmesh.formats.med.field_stream import Carried, carry_results
+from parmesh.formats.med.field_stream import FieldStream, stream_results
 from parmesh.formats.med.field_writer import FieldWriter, as_results
 from parmesh.formats.med.plan import make_plan
 from parmesh.formats.med.writer import new_file, write_whole_mesh
@@ -22,7 +22,7 @@ from parmesh.mesh.frames import CARTESIAN, to_cartesian
 from parmesh.mesh.mesh import Mesh
 from parmesh.mesh.slab import Header, Slab
 from parmesh.mesh.whole import to_slab
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 
 Results = Result | Field | Iterable[Result | Field] | None
 
@@ -66,9 +66,9 @@ def write(
     """
     if isinstance(path, Mesh):
         raise OptionError("the file comes first: write(path, mesh)")
-    team = checked_mesh(mesh).team
-    with team.together(str(path)), team.stages("write"):
-        target = make_target(team, path, format, version, mesh.header.inputs)
+    comm = checked_mesh(mesh)._comm
+    with comm.sharing_errors(str(path)), comm.stages("write"):
+        target = make_target(comm, path, format, version, mesh._header.inputs)
         results = as_results(mesh, results)
         if target.format == "vtkhdf":
             alarms = write_vtkhdf(mesh, target, results)
@@ -78,13 +78,13 @@ def write(
                 "views with `write_post`"
             )
         else:
-            fields = carry_results(mesh, results)
-            alarms = fields.alarms + write_slab(team, to_slab(mesh), target, fields)
-        give_alarms(team, losses.not_carried(mesh.header, target.path) + alarms)
+            fields = stream_results(mesh, results)
+            alarms = fields.alarms + write_slab(comm, to_slab(mesh), target, fields)
+        give_alarms(comm, losses.not_carried(mesh._header, target.path) + alarms)
 
 
 def make_target(
-    team: Team, path: PathLike, format: str | None, version: object, inputs: Iterable[str]
+    comm: Communicator, path: PathLike, format: str | None, version: object, inputs: Iterable[str]
 ) -> Target:
     """Check the options, and that the file may be written, before any long work. Collective."""
     path = options.path_text("the output", path)
@@ -106,35 +106,35 @@ def make_target(
             f"{path}: only MED and Gmsh's format have a version to choose; leave it out"
         )
     target = Target(path, format, version or "")
-    team.require_same("the output and its options", target)
-    team.on_root(lambda: checked_target(target.path, inputs))
+    comm.require_same("the output and its options", target)
+    comm.on_root(lambda: checked_target(target.path, inputs))
     return target
 
 
-def write_slab(team: Team, slab: Slab, target: Target, fields: Carried) -> list[str]:
+def write_slab(comm: Communicator, slab: Slab, target: Target, fields: FieldStream) -> list[str]:
     """Write any format but VTKHDF, and return the alarms. Collective."""
     path = target.path
     if target.format == "med":
-        return _write_med(team, slab, target, fields)
+        return _write_med(comm, slab, target, fields)
     tags = {key: share.tags for key, share in {"": slab.nodes, **slab.cells}.items()}
-    lost = losses.only_in_med(team, slab.header, path, tags)
+    lost = losses.only_in_med(comm, slab.header, path, tags)
     coords = _in_space(slab.header, slab.nodes.values, path, lost)
     slab = replace(slab, nodes=replace(slab.nodes, values=coords))
     if target.format == "gmsh":
         from parmesh.formats.gmsh import writer as gmsh
 
-        alarms = gmsh.write_slab(team, slab, path, target.version)
+        alarms = gmsh.write_slab(comm, slab, path, target.version)
     else:
         from parmesh.formats.aster import writer as aster
 
-        alarms = aster.write_slab(team, slab, path)
+        alarms = aster.write_slab(comm, slab, path)
     return alarms + lost + fields.left_out(path)
 
 
-def _write_med(team: Team, slab: Slab, target: Target, fields: Carried) -> list[str]:
+def _write_med(comm: Communicator, slab: Slab, target: Target, fields: FieldStream) -> list[str]:
     require_finite(target.path, slab.nodes)
-    plan = make_plan(team, slab, target.path, target.version)
-    with new_file(team, target.path, slab.header.inputs) as sink:
+    plan = make_plan(comm, slab, target.path, target.version)
+    with new_file(comm, target.path, slab.header.inputs) as sink:
         write_whole_mesh(sink, slab, plan)
         writer = FieldWriter(plan.name)
         for entry, order in fields.steps():
@@ -147,9 +147,9 @@ def write_vtkhdf(mesh: Mesh, target: Target, results: list[Result]) -> list[str]
     from parmesh.formats.vtkhdf import writer
 
     cells, path, rounded = mesh.cells, target.path, list[str]()
-    tags = {"": mesh.nodes.tags} | {kind: cells.tags[rows] for kind, rows in cells.slices.items()}
-    lost = losses.only_in_med(mesh.team, mesh.header, path, tags)
-    coords = _in_space(mesh.header, mesh.nodes.coords, path, lost)
+    tags = {"": mesh.nodes._tags} | {kind: cells._tags[rows] for kind, rows in cells.slices.items()}
+    lost = losses.only_in_med(mesh._comm, mesh._header, path, tags)
+    coords = _in_space(mesh._header, mesh.nodes.coords, path, lost)
     if coords is not mesh.nodes.coords:
         mesh = replace(mesh, nodes=replace(mesh.nodes, coords=coords))
     alarms = writer.write_mesh(mesh, path, [as_reals(result, rounded) for result in results])

@@ -22,7 +22,7 @@ from parmesh.formats.views.writer import write_views
 from parmesh.mesh.frames import CARTESIAN, to_cartesian
 from parmesh.mesh.mesh import Mesh
 from parmesh.mesh.whole import to_slab
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 
 Printable = Result | Field | Mesh
 Names = str | Iterable[str] | None
@@ -92,8 +92,8 @@ def write_post(
     given: Any = data.values() if isinstance(data, Mapping) else data
     several = isinstance(given, Iterable) and not isinstance(given, str)
     items: list[Printable] = list(given) if several else [given]
-    team = team_of(items)
-    with team.together(str(path)):
+    comm = communicator_of(items)
+    with comm.sharing_errors(str(path)):
         selection = make_selection(
             fields=fields, orders=orders, times=times, frequencies=frequencies, modes=modes,
             cases=cases, angles=angles, node_components=node_components, precision=precision,
@@ -104,10 +104,10 @@ def write_post(
         path, version = options.path_text("path", path), checked_version("version", version)
         check_request(path, selection, version, append)
         if is_vtkhdf(path):
-            alarms = _write_vtkhdf(team, path, items, selection)
+            alarms = _write_vtkhdf(comm, path, items, selection)
         else:
-            alarms = write_gmsh(team, path, [(items, selection)], version, append)
-        give_alarms(team, alarms)
+            alarms = write_gmsh(comm, path, [(items, selection)], version, append)
+        give_alarms(comm, alarms)
 
 
 def check_request(path: str, selection: Selection, version: object, append: bool) -> None:
@@ -137,13 +137,13 @@ def checked_version(option: str, value: object) -> str:
     return options.word(option, "1.0" if text in ("1", "1.") else text, tuple(KINDS))
 
 
-def team_of(items: Iterable[object]) -> Team:
-    """The team of the first result, field or mesh; failing that, this rank. Not collective.
+def communicator_of(items: Iterable[object]) -> Communicator:
+    """The comm of the first result, field or mesh; failing that, this rank. Not collective.
 
     It is found before any check, so that all ranks share a refusal.
     """
     first = next((item for item in items if isinstance(item, Printable)), None)
-    return Team.alone() if first is None else _mesh_of(first).team
+    return Communicator.serial() if first is None else _mesh_of(first)._comm
 
 
 def _check_kinds(items: Sequence[object]) -> None:
@@ -160,25 +160,25 @@ def _mesh_of(item: Printable) -> Mesh:
     return item if isinstance(item, Mesh) else item.mesh
 
 
-def write_gmsh(team: Team, path: str, jobs: Jobs, version: str, append: bool) -> list[str]:
-    """Write a mesh or views, and return the alarms. Collective, inside `team.together`."""
-    items = _checked_items(team, jobs, (path, version, bool(append)))
-    append = append and team.on_root(lambda: os.path.isfile(path) and os.path.getsize(path) > 0)
-    with team.stages("write"):
+def write_gmsh(comm: Communicator, path: str, jobs: Jobs, version: str, append: bool) -> list[str]:
+    """Write a mesh or views, and return the alarms. Collective, inside `comm.sharing_errors`."""
+    items = _checked_items(comm, jobs, (path, version, bool(append)))
+    append = append and comm.on_root(lambda: os.path.isfile(path) and os.path.getsize(path) > 0)
+    with comm.stages("write"):
         if items and isinstance(items[0], Mesh):
             return _write_mesh(items[0], path, version, append)
         alarms: list[str] = []
         series = [each for given, selection in jobs for each in _series(given, selection, alarms)]
         # Loading the steps may add to `alarms`.
-        omissions = write_views(team, path, series, version, _inputs(items), append)
+        omissions = write_views(comm, path, series, version, _inputs(items), append)
         return alarms + omissions
 
 
-def _checked_items(team: Team, jobs: Jobs, settings: object) -> list[Printable]:
+def _checked_items(comm: Communicator, jobs: Jobs, settings: object) -> list[Printable]:
     items = [item for given, _ in jobs for item in given]
     outline = [([repr(item) for item in given], selection) for given, selection in jobs]
-    team.require_same("what is written, and the options,", (outline, settings))
-    if any(_mesh_of(item).comm != team.comm for item in items):
+    comm.require_same("what is written, and the options,", (outline, settings))
+    if any(_mesh_of(item)._comm != comm.mpi for item in items):
         raise OptionError("all that goes into one file must be on meshes of one communicator")
     if any(isinstance(item, Mesh) for item in items):
         if not all(isinstance(item, Mesh) for item in items):
@@ -191,7 +191,7 @@ def _checked_items(team: Team, jobs: Jobs, settings: object) -> list[Printable]:
 
 
 def _inputs(items: Sequence[Printable]) -> list[str]:
-    return [path for item in items for path in _mesh_of(item).header.inputs]
+    return [path for item in items for path in _mesh_of(item)._header.inputs]
 
 
 def _as_result(item: Printable) -> Result:
@@ -223,9 +223,9 @@ def _series(items: Sequence[Printable], selection: Selection, alarms: list[str])
 
 def _for_viewing(mesh: Mesh) -> Mesh:
     """The mesh as a viewer wants it: in Cartesian coordinates, whose units do not matter."""
-    header, nodes = mesh.header, mesh.nodes
+    header, nodes = mesh._header, mesh.nodes
     nodes = replace(nodes, coords=to_cartesian(nodes.coords, header.frame, header.axes))
-    return replace(mesh, header=replace(header, frame=CARTESIAN, axes=()), nodes=nodes)
+    return replace(mesh, _header=replace(header, frame=CARTESIAN, axes=()), nodes=nodes)
 
 
 def _write_mesh(mesh: Mesh, path: str, version: str, append: bool) -> list[str]:
@@ -236,15 +236,17 @@ def _write_mesh(mesh: Mesh, path: str, version: str, append: bool) -> list[str]:
             f"{path}: holds fields or a mesh already, and Gmsh cannot read a mesh that follows "
             "them; write the mesh to another file"
         )
-    slab = cut_slab(mesh.team, to_slab(_for_viewing(mesh)), version)
-    return write_slab(mesh.team, slab, path, "2.2", for_viewing=True)
+    slab = cut_slab(mesh._comm, to_slab(_for_viewing(mesh)), version)
+    return write_slab(mesh._comm, slab, path, "2.2", for_viewing=True)
 
 
-def _write_vtkhdf(team: Team, path: str, items: list[Printable], selection: Selection) -> list[str]:
+def _write_vtkhdf(
+    comm: Communicator, path: str, items: list[Printable], selection: Selection
+) -> list[str]:
     from parmesh.formats.med.field_writer import as_results
     from parmesh.formats.vtkhdf.writer import write_mesh
 
-    mesh = _mesh_of(_checked_items(team, [(items, selection)], path)[0])
+    mesh = _mesh_of(_checked_items(comm, [(items, selection)], path)[0])
     alarms: list[str] = []
     narrowed: dict[Result, Result] = {}
     if items[0] is not mesh:
@@ -252,7 +254,7 @@ def _write_vtkhdf(team: Team, path: str, items: list[Printable], selection: Sele
         for result, info in choose_steps(chosen, selection, alarms):
             part = narrowed.setdefault(result, Result(mesh, result.name))
             part._offer(info, partial(result.field, info.name), None)
-    with team.stages("write"):
+    with comm.stages("write"):
         results = [as_reals(result, alarms) for result in narrowed.values()]
         omissions = write_mesh(_for_viewing(mesh), path, results)
         return alarms + omissions

@@ -16,32 +16,32 @@ def with_point_groups(mesh: Mesh) -> Mesh:
 
     Collective. Every rank passes its part of the mesh, and its ghost nodes get the groups too.
     """
-    team, nodes, cells = mesh.team, mesh.nodes, mesh.cells
+    comm, nodes, cells = mesh._comm, mesh.nodes, mesh.cells
     if "POI1" not in cells.blocks:
         return mesh
-    rows = cells.owned_rows("POI1")
-    families = cells.tags.families[cells.slices["POI1"]][rows]
+    rows = cells._owned_rows("POI1")
+    families = cells._tags.families[cells.slices["POI1"]][rows]
     ids = nodes.global_ids[cells.blocks["POI1"][rows, 0]]
     # A node may be a ghost where its POI1 cell is absent, so every rank is told of all points.
-    ids, families = (gather(team, each[families > 0], range(team.size)) for each in (ids, families))
+    ids, families = (gather(comm, each[families > 0], range(comm.size)) for each in (ids, families))
     if not len(ids):
         return mesh
     # A group id is a family of nodes or, after those, a family of cells.
-    first = len(nodes.families.groups)
+    first = len(nodes._families.groups)
     declared = [
         GroupName("node", family, name)
-        for name, own in nodes.families.of_group.items()
+        for name, own in nodes._families.of_group.items()
         # Family 0 of the cells is not used here, so its id keeps empty groups declared.
         for family in own or [first]
     ] + [
-        GroupName("node", first + family, cells.families.names[group])
+        GroupName("node", first + family, cells._families.names[group])
         for family in np.unique(families).tolist()
-        for group in cells.families.groups[family]
+        for group in cells._families.groups[family]
     ]
     ordered, order = sort_with_order(nodes.global_ids)
     places, here = find(ordered, ids)
     joined, family_of = make_families(
-        team, declared, nodes.tags.families, order[places[here]], first + families[here]
+        comm, declared, nodes._tags.families, order[places[here]], first + families[here]
     )
-    nodes = replace(nodes, tags=replace(nodes.tags, families=family_of), families=joined)
-    return replace(mesh, header=replace(mesh.header, node_families=joined), nodes=nodes)
+    nodes = replace(nodes, _tags=replace(nodes._tags, families=family_of), _families=joined)
+    return replace(mesh, _header=replace(mesh._header, node_families=joined), nodes=nodes)

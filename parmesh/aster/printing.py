@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from parmesh.api.read import give_alarms
-from parmesh.api.write_post import checked_version, team_of, write_gmsh
+from parmesh.api.write_post import checked_version, communicator_of, write_gmsh
 from parmesh.aster import units
 from parmesh.aster.keywords import (
     Check,
@@ -26,7 +26,7 @@ from parmesh.errors import OptionError
 from parmesh.fields.field import Field, Result
 from parmesh.fields.selection import Selection, make_selection
 from parmesh.mesh.mesh import Mesh
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 
 _NAME = "IMPR_RESU"
 
@@ -143,8 +143,8 @@ def IMPR_RESU(**keywords: Any) -> None:
             NUME_MODE, NOEUD_CMP, NOM_CAS, ANGLE, FREQ, LIST_FREQ, INST and LIST_INST; PRECISION
             and CRITERE. For a result or a field: MAILLE or GROUP_MA; TYPE_CHAM; NOM_CMP.
     """
-    team = _team(keywords.get("RESU"))
-    with team.together(_NAME):
+    comm = _comm(keywords.get("RESU"))
+    with comm.sharing_errors(_NAME):
         given = checked(_NAME, keywords, _SYNTAX)
         if not given["RESU"]:
             raise OptionError(f"{_NAME}: RESU cannot be empty; give at least one _F(...)")
@@ -157,16 +157,18 @@ def IMPR_RESU(**keywords: Any) -> None:
                 jobs.append(([item], selection))
         unit = given["UNITE"]
         path = units.path_of(unit)
-        append = team.broadcast(units.appends(unit))
-        alarms += write_gmsh(team, path, jobs, given["VERSION"], append)
+        append = comm.broadcast(units.appends(unit))
+        alarms += write_gmsh(comm, path, jobs, given["VERSION"], append)
         units.note_written(unit)
-        give_alarms(team, alarms)
+        give_alarms(comm, alarms)
 
 
-def _team(resu: Any) -> Team:
+def _comm(resu: Any) -> Communicator:
     occurrences = resu if isinstance(resu, list | tuple) else [resu]
     values = (v for each in occurrences if isinstance(each, Mapping) for v in each.values())
-    return team_of(item for v in values for item in (v if isinstance(v, list | tuple) else [v]))
+    return communicator_of(
+        item for v in values for item in (v if isinstance(v, list | tuple) else [v])
+    )
 
 
 def _job(operands: dict[str, Any], part: str | None) -> tuple[Any, Selection]:

@@ -24,7 +24,7 @@ from parmesh.errors import InputError, MeshAlarm, OptionError
 from parmesh.errors import arguments as options
 from parmesh.formats.detect import detect
 from parmesh.mesh.mesh import Mesh
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 
 _RENOMME = {"NOM_MED": Keyword(text, required=True), "NOM": Keyword(text, required=True)}
 _VERI_MAIL = {"VERIF": Keyword(yes_or_no, True), "APLAT": Keyword(options.ratio, 1e-3)}
@@ -62,23 +62,23 @@ def LIRE_MAILLAGE(**keywords: Any) -> Mesh:
         INFO: 1 (default) prints the counts and the flat cells, 2 every node, cell and group too;
             0 prints nothing.
     """
-    team = Team()
-    with team.together("LIRE_MAILLAGE"):
+    comm = Communicator()
+    with comm.sharing_errors("LIRE_MAILLAGE"):
         given = checked("LIRE_MAILLAGE", keywords, _SYNTAX)
-        team.require_same("the keywords of LIRE_MAILLAGE", given)
+        comm.require_same("the keywords of LIRE_MAILLAGE", given)
         chosen, path = _read_options(given), path_of(given["UNITE"])
-        team.on_root(lambda: _require_file(path, given["UNITE"], given["FORMAT"]))
+        comm.on_root(lambda: _require_file(path, given["UNITE"], given["FORMAT"]))
     with warnings.catch_warnings():
         # They are given below, as from the caller's line.
         warnings.simplefilter("ignore", MeshAlarm)
         mesh = read(path, **chosen)
     if given["FORMAT"] == "GMSH":
-        with team.together("LIRE_MAILLAGE"):
+        with comm.sharing_errors("LIRE_MAILLAGE"):
             mesh = with_point_groups(mesh)
     if given["INFO"] or given["INFO_MED"] > 1:
         print_report(mesh, given["INFO"], given["INFO_MED"], flat=True)
-    with team.together("LIRE_MAILLAGE"):
-        give_alarms(team, mesh.alarms)
+    with comm.sharing_errors("LIRE_MAILLAGE"):
+        give_alarms(comm, mesh.alarms)
     return mesh
 
 

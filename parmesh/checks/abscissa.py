@@ -13,7 +13,7 @@ from parmesh.mesh.frames import to_cartesian
 from parmesh.mesh.mesh import Mesh
 from parmesh.mesh.slab import Share, Slab, first_ids
 from parmesh.mesh.whole import to_slab
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import Lookup
 from parmesh.parallel.ranges import Ranges
 
@@ -23,34 +23,34 @@ def curvilinear_abscissa(mesh: Mesh) -> Array:
 
     The origin is the free node of the first cell in the file that has only one neighbour.
     """
-    team, slab = mesh.team, to_slab(mesh)
+    comm, slab = mesh._comm, to_slab(mesh)
     cells = _segments(slab)
-    ends = Ranges(2 * cells.ranges.bounds, team.rank)
-    at_nodes = Lookup(team, slab.nodes.ranges, cells.values.ravel())
-    points = to_cartesian(at_nodes.get(slab.nodes.values), mesh.header.frame, mesh.header.axes)
+    ends = Ranges(2 * cells.ranges.bounds, comm.rank)
+    at_nodes = Lookup(comm, slab.nodes.ranges, cells.values.ravel())
+    points = to_cartesian(at_nodes.get(slab.nodes.values), mesh._header.frame, mesh._header.axes)
     lengths = np.hypot.reduce(np.abs(points[1::2] - points[::2]), axis=1).repeat(2)
     facing = _facing_ends(slab, at_nodes, ends)
     free = facing == ends.ids()
-    origin = team.min(int(facing[free].min(initial=ends.total)))
+    origin = comm.min(int(facing[free].min(initial=ends.total)))
 
-    across = Lookup(team, ends, facing)
+    across = Lookup(comm, ends, facing)
     steps = np.where(free, 0.0, across.get(lengths))
-    last, distances = _walk(team, ends, np.where(free, facing, facing ^ 1), steps)
+    last, distances = _walk(comm, ends, np.where(free, facing, facing ^ 1), steps)
     homeward = last == origin
-    _require_one_path(slab, homeward, Lookup(team, ends, last).get(free))
+    _require_one_path(slab, homeward, Lookup(comm, ends, last).get(free))
     # The end that looks away from the origin takes the value of the end that faces it.
     tips = distances.reshape(-1, 2)[:, ::-1].ravel() + lengths
     values = np.where(homeward, distances, np.where(free, tips, across.get(distances)))
-    return Lookup(team, cells.ranges, mesh.cells.global_ids).get(values.reshape(-1, 2))
+    return Lookup(comm, cells.ranges, mesh.cells.global_ids).get(values.reshape(-1, 2))
 
 
-def _walk(team: Team, ends: Ranges, onward: Array, distances: Array) -> tuple[Array, Array]:
+def _walk(comm: Communicator, ends: Ranges, onward: Array, distances: Array) -> tuple[Array, Array]:
     """For each end, the free end reached by going on through it, and how far that is.
 
     `onward` is one cell further, at `distances`. Each round doubles the stride.
     """
     for _ in range((ends.total // 2).bit_length()):
-        ahead = Lookup(team, ends, onward)
+        ahead = Lookup(comm, ends, onward)
         onward, distances = ahead.get(onward), distances + ahead.get(distances)
     return onward, distances
 

@@ -33,7 +33,7 @@ def check_mesh(mesh: Mesh, flatness: float) -> None:
     flat, ratios = _flat_cells(mesh, flatness)
     repeating = np.setdiff1d(_repeating_cells(mesh, flatness), flat, assume_unique=True)
     found = orphans, duplicates, flat, repeating
-    counts = mesh.team.sum(np.array([len(indices) for indices in found])).tolist()
+    counts = mesh._comm.sum(np.array([len(indices) for indices in found])).tolist()
     mesh.checks = Checks(counts[0], counts[1], counts[2], orphans, duplicates, flat, ratios)
     flat_cause = f"shortest edge over longest below {flatness:g}"
     findings = [
@@ -45,8 +45,8 @@ def check_mesh(mesh: Mesh, flatness: float) -> None:
     for count, (what, cause, entities, indices, values) in zip(counts, findings, strict=True):
         if count:
             named = _first_offenders(mesh, entities, indices, values) + ["..."] * (count > NAMED)
-            mesh.header.alarms.append(
-                f"{mesh.header.source}: {count} {what}{'s' * (count > 1)} ({cause}): "
+            mesh._header.alarms.append(
+                f"{mesh._header.source}: {count} {what}{'s' * (count > 1)} ({cause}): "
                 + ", ".join(named)
             )
 
@@ -55,16 +55,16 @@ def _first_offenders(
     mesh: Mesh, entities: Entities, indices: Array, ratios: Array | None
 ) -> list[str]:
     """The offenders with the lowest global ids, as the file calls them."""
-    team, first = mesh.team, indices[:NAMED]
-    ids, tags = entities.global_ids[first], entities.tags[first]
+    comm, first = mesh._comm, indices[:NAMED]
+    ids, tags = entities.global_ids[first], entities._tags[first]
     numbers = ids + 1 if tags.numbers is None else tags.numbers
     names = [b""] * len(ids) if tags.names is None else tags.names.tolist()
     labels = [name.decode() or str(number) for name, number in zip(names, numbers, strict=True)]
     if ratios is not None:
         labels = [f"{label} (ratio {r:.3g})" for label, r in zip(labels, ratios, strict=False)]
-    text = np.array([label.encode() for label in labels], f"S{team.max(_widest(labels))}")
-    order = sort_with_order(gather(team, ids, [0]))[1][:NAMED]
-    return team.broadcast([label.decode() for label in gather(team, text, [0])[order].tolist()])
+    text = np.array([label.encode() for label in labels], f"S{comm.max(_widest(labels))}")
+    order = sort_with_order(gather(comm, ids, [0]))[1][:NAMED]
+    return comm.broadcast([label.decode() for label in gather(comm, text, [0])[order].tolist()])
 
 
 def _widest(labels: list[str]) -> int:
@@ -75,7 +75,7 @@ def _owned_blocks(mesh: Mesh) -> list[tuple[str, int, Array]]:
     """For each type, the local index of the first owned cell and the owned cells' nodes."""
     cells, found = mesh.cells, []
     for kind, block in cells.blocks.items():
-        rows = cells.owned_rows(kind)
+        rows = cells._owned_rows(kind)
         found.append((kind, cells.slices[kind].start + rows.start, block[rows]))
     return found
 
@@ -101,7 +101,7 @@ def _duplicates(mesh: Mesh) -> Array:
     A hash that ignores node order finds suspects, which are then compared exactly. Only a cell
     whose every node is shared can have its twin on another rank, so few hashes travel.
     """
-    team, nodes = mesh.team, mesh.nodes
+    comm, nodes = mesh._comm, mesh.nodes
     node_hashes = scramble(nodes.global_ids) << _COUNT_BITS | ~nodes.halo.shared()
     owned, found = _owned_blocks(mesh), [np.zeros(0, np.intp)]
     for width in sorted({block.shape[1] for _, _, block in owned}):
@@ -109,15 +109,15 @@ def _duplicates(mesh: Mesh) -> Array:
         hashes = join([across(np.add, node_hashes, block) for _, block in alike])
         suspect = _repeated(hashes)
         border = np.flatnonzero(hashes.astype(np.uint8) & np.uint8(2 ** int(_COUNT_BITS) - 1) == 0)
-        route = Route.to(team, _judge(hashes[border], team.size))
+        route = Route.to(comm, _judge(hashes[border], comm.size))
         suspect[border] = route.reply(_repeated(route.send(hashes[border])))
-        if not team.any(suspect.any()):
+        if not comm.any(suspect.any()):
             continue
         masks = np.split(suspect, np.cumsum([len(block) for _, block in alike])[:-1])
         pairs = list(zip(alike, masks, strict=True))
         indices = np.concatenate([start + np.flatnonzero(mask) for (start, _), mask in pairs])
         members = nodes.global_ids[np.concatenate([block[mask] for (_, block), mask in pairs])]
-        route = Route.to(team, _judge(hashes[suspect], team.size))
+        route = Route.to(comm, _judge(hashes[suspect], comm.size))
         members = route.send(np.sort(members, axis=1))
         order = np.lexsort([route.send(mesh.cells.global_ids[indices]), *members.T])
         later = np.zeros(len(order), bool)
@@ -151,7 +151,7 @@ def _flat_cells(mesh: Mesh, flatness: float) -> tuple[Array, Array]:
     """Owned cells whose shortest edge over their longest is below `flatness`, and those ratios."""
     coords = mesh.nodes.coords
     # Scaling by a power of two is exact, and keeps squares of any mesh's lengths in range.
-    largest = mesh.team.max(float(max(coords.max(initial=0), -coords.min(initial=0))))
+    largest = mesh._comm.max(float(max(coords.max(initial=0), -coords.min(initial=0))))
     exponent = -np.frexp(largest)[1]
     rounded = _rounded(coords, exponent)
     indices, ratios = [np.zeros(0, np.intp)], [np.zeros(0)]

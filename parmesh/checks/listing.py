@@ -10,8 +10,8 @@ from parmesh.mesh.groups import Families, Groups
 from parmesh.mesh.mesh import Mesh
 from parmesh.mesh.slab import Tags, first_ids
 from parmesh.mesh.whole import to_ranges, to_slab
-from parmesh.parallel.communicator import Team
-from parmesh.parallel.exchange import Lookup, Route, funnel
+from parmesh.parallel.communicator import Communicator
+from parmesh.parallel.exchange import Lookup, Route, stream_to_root
 from parmesh.parallel.ranges import Ranges
 
 _ROWS = 1 << 13
@@ -20,45 +20,47 @@ _MEMBERS_PER_LINE = 8
 
 def listing(mesh: Mesh) -> Iterator[bytes]:
     """Yield the lists as UTF-8 on rank 0. Collective: every rank runs the loop to its end."""
-    team, slab = mesh.team, to_slab(mesh)
+    comm, slab = mesh._comm, to_slab(mesh)
     numbers, node_names = _labels(slab.nodes.ranges.ids(), slab.nodes.tags, b"N")
-    yield from _heading(team, "List of nodes: number, name, coordinates")
-    yield from funnel(team, _rows([numbers, node_names, *slab.nodes.values.T]))
+    yield from _heading(comm, "List of nodes: number, name, coordinates")
+    yield from stream_to_root(comm, _rows([numbers, node_names, *slab.nodes.values.T]))
 
-    yield from _heading(team, "List of cells: number, name, type, nodes")
+    yield from _heading(comm, "List of cells: number, name, type, nodes")
     cell_ids, cell_names = [np.zeros(0, np.int64)], [np.zeros(0, "S1")]
     for kind, first in first_ids(slab.cell_totals()).items():
         share = slab.cells[kind]
         numbers, names = _labels(first + share.ranges.ids(), share.tags, b"M")
         used, (nodes,) = compact([share.values])
-        members = Lookup(team, slab.nodes.ranges, used).get(node_names)[nodes]
+        members = Lookup(comm, slab.nodes.ranges, used).get(node_names)[nodes]
         kinds = np.broadcast_to(np.bytes_(kind), len(names))
-        yield from funnel(team, _rows([numbers, names, kinds, *members.T]))
+        yield from stream_to_root(comm, _rows([numbers, names, kinds, *members.T]))
         cell_ids.append(first + share.ranges.ids())
         cell_names.append(names)
 
     if mesh.abscissa is not None:
-        yield from _heading(team, "Curvilinear abscissa: cell, at its first node, at its second")
+        yield from _heading(comm, "Curvilinear abscissa: cell, at its first node, at its second")
         mine = mesh.cells.owned
-        values = to_ranges(team, mesh.cells.global_ids[mine], mesh.cells.total)(mesh.abscissa[mine])
-        yield from funnel(team, _rows([join(cell_names), *values.T]))
+        values = to_ranges(comm, mesh.cells.global_ids[mine], mesh.cells.total)(mesh.abscissa[mine])
+        yield from stream_to_root(comm, _rows([join(cell_names), *values.T]))
 
-    yield from _groups(team, "Node", mesh.nodes.families, slab.nodes.tags.families, node_names)
-    move = to_ranges(team, join(cell_ids), mesh.cells.total)
+    yield from _groups(comm, "Node", mesh.nodes._families, slab.nodes.tags.families, node_names)
+    move = to_ranges(comm, join(cell_ids), mesh.cells.total)
     families = join([np.zeros(0, np.int32), *(s.tags.families for s in slab.cells.values())])
-    yield from _groups(team, "Cell", mesh.cells.families, move(families), move(join(cell_names)))
+    yield from _groups(comm, "Cell", mesh.cells._families, move(families), move(join(cell_names)))
 
 
 def flat_cells(mesh: Mesh) -> Iterator[bytes]:
     """Yield the list of all flat cells, if there are any, as `listing` does. Collective."""
-    team, cells, checks = mesh.team, mesh.cells, mesh.checks
+    comm, cells, checks = mesh._comm, mesh.cells, mesh.checks
     if checks and checks.flat_cells:
         flat = checks.flat_cell_indices
-        route = Route.by_id(team, Ranges.even(team, cells.total), cells.global_ids[flat])
+        route = Route.by_id(comm, Ranges.even(comm, cells.total), cells.global_ids[flat])
         ids = route.send(cells.global_ids[flat])
-        names, order = _labels(ids, cells.tags[flat].map(route.send), b"M")[1], np.argsort(ids)
-        yield from _heading(team, "Flat cells: name, shortest edge over longest")
-        yield from funnel(team, _rows([names[order], route.send(checks.flat_cell_ratios)[order]]))
+        names, order = _labels(ids, cells._tags[flat].map(route.send), b"M")[1], np.argsort(ids)
+        yield from _heading(comm, "Flat cells: name, shortest edge over longest")
+        yield from stream_to_root(
+            comm, _rows([names[order], route.send(checks.flat_cell_ratios)[order]])
+        )
 
 
 def _labels(ids: Array, tags: Tags, prefix: bytes) -> tuple[Array, Array]:
@@ -68,8 +70,8 @@ def _labels(ids: Array, tags: Tags, prefix: bytes) -> tuple[Array, Array]:
     return numbers, made_up if tags.names is None else np.where(tags.names, tags.names, made_up)
 
 
-def _heading(team: Team, text: str) -> Iterator[bytes]:
-    if team.is_root:
+def _heading(comm: Communicator, text: str) -> Iterator[bytes]:
+    if comm.is_root:
         yield _without_codes(text.encode()) + b"\n"
 
 
@@ -85,13 +87,13 @@ def _rows(columns: list[Array]) -> Iterator[bytes]:
 
 
 def _groups(
-    team: Team, side: str, families: Families, family_of: Array, names: Array
+    comm: Communicator, side: str, families: Families, family_of: Array, names: Array
 ) -> Iterator[bytes]:
     for name, members in Groups(families, family_of).items():
-        before = int(team.sum_before(np.array([len(members)]))[0])
-        total = team.sum(len(members))
-        yield from _heading(team, f"{side} group {name}: {total}")
-        yield from funnel(team, _members(names, members, before, total))
+        before = int(comm.exscan(np.array([len(members)]))[0])
+        total = comm.sum(len(members))
+        yield from _heading(comm, f"{side} group {name}: {total}")
+        yield from stream_to_root(comm, _members(names, members, before, total))
 
 
 def _members(names: Array, members: Array, before: int, total: int) -> Iterator[bytes]:

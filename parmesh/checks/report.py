@@ -24,12 +24,12 @@ def print_report(mesh: Mesh, info: int = 1, info_med: int = 1, *, flat: bool = F
     `info` 2 adds every node, cell, group member and flat cell; `flat` the flat cells alone.
     `info_med` 2 adds a MED file's families, and 3 all that was read.
     """
-    team = mesh.team
-    with team.together(mesh.header.source):
+    comm = mesh._comm
+    with comm.sharing_errors(mesh._header.source):
         facts = summary(mesh)
-        if team.is_root:
-            lines = [line for level, line in mesh.header.log if level <= info_med]
-            lines += _overview(mesh.header.source, facts)
+        if comm.is_root:
+            lines = [line for level, line in mesh._header.log if level <= info_med]
+            lines += _overview(mesh._header.source, facts)
             if "stored_parts" in facts:
                 lines.append(f"Stored: {_shape(facts['stored_parts'])}")
             if mesh.partition.ghost_layers is not None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from parmesh.arrays import Array
 from parmesh.mesh.mesh import Entities, Mesh
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import gather
 
 RANK_KEYS = ("owned_nodes", "ghost_nodes", "owned_cells", "ghost_cells", "peak_memory_bytes")
@@ -26,21 +26,21 @@ def peak_memory() -> int:
         return peak if sys.platform == "darwin" else peak << 10
 
 
-def group_sizes(team: Team, entities: Entities) -> dict[str, int]:
+def group_sizes(comm: Communicator, entities: Entities) -> dict[str, int]:
     """How many members each group has in the whole mesh. Collective."""
-    families = entities.families
-    mine = np.bincount(entities.tags.families[entities.owned], minlength=len(families.groups))
-    sizes: Array = team.sum(mine)
+    families = entities._families
+    mine = np.bincount(entities._tags.families[entities.owned], minlength=len(families.groups))
+    sizes: Array = comm.sum(mine)
     return {name: int(sizes[members].sum()) for name, members in families.of_group.items()}
 
 
 def summary(mesh: Mesh) -> dict[str, Any]:
     """The JSON object of `parmesh read`, whole on rank 0 only. Collective."""
-    team, checks, partition = mesh.team, mesh.checks, mesh.partition
-    node_groups, cell_groups = group_sizes(team, mesh.nodes), group_sizes(team, mesh.cells)
-    stages = team.broadcast(list(team.stages.seconds))
-    seconds = team.max(np.array([team.stages.seconds.get(stage, 0.0) for stage in stages]))
-    stored = {"stored_parts": asdict(mesh.stored.partition)} if mesh.stored else {}
+    comm, checks, partition = mesh._comm, mesh.checks, mesh.partition
+    node_groups, cell_groups = group_sizes(comm, mesh.nodes), group_sizes(comm, mesh.cells)
+    stages = comm.broadcast(list(comm.stages.seconds))
+    seconds = comm.max(np.array([comm.stages.seconds.get(stage, 0.0) for stage in stages]))
+    stored = {"stored_parts": asdict(mesh._stored.partition)} if mesh._stored else {}
     return {
         "name": mesh.name,
         "title": mesh.title,
@@ -75,8 +75,8 @@ def _ranks(mesh: Mesh) -> list[dict[str, Any]]:
         owned = int(np.count_nonzero(entities.owned))
         counts += [owned, len(entities) - owned]
     neighbours = sorted({*mesh.nodes.halo.neighbours, *mesh.cells.halo.neighbours})
-    rows = gather(mesh.team, np.array([[*counts, peak_memory(), len(neighbours)]], np.int64), [0])
-    lists = np.split(gather(mesh.team, np.array(neighbours, np.int32), [0]), rows[:, -1].cumsum())
+    rows = gather(mesh._comm, np.array([[*counts, peak_memory(), len(neighbours)]], np.int64), [0])
+    lists = np.split(gather(mesh._comm, np.array(neighbours, np.int32), [0]), rows[:, -1].cumsum())
     return [
         {"rank": rank, **dict(zip(RANK_KEYS, row, strict=False)), "neighbours": others.tolist()}
         for rank, (row, others) in enumerate(zip(rows.tolist(), lists, strict=False))

@@ -42,13 +42,13 @@ def add_input_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def add_output(parser: argparse.ArgumentParser, metavar: str, about: str) -> None:
-    """The output, which follows `-o` or else the input. `settle_output` gives it as `output`."""
+    """The output, which follows `-o` or else the input. `require_one_output` gives it as `output`."""
     # With nargs="?", argparse would not take it after a flag.
     parser.add_argument("second", metavar=f"[{metavar}]", help=about).required = False
     parser.add_argument("-o", "--output", metavar=metavar, help="the same, as a flag")
 
 
-def settle_output(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> None:
+def require_one_output(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> None:
     """Require one output of a command that has called `add_output`."""
     if "second" not in arguments:
         return

@@ -32,17 +32,17 @@ def add_output_flags(parser: argparse.ArgumentParser, *, one_file: bool) -> None
 def run_conversion(arguments: argparse.Namespace, *, from_parts: bool) -> None:
     """Write `arguments.file` as `arguments.output`. Collective."""
     from parmesh.api.convert import convert, require_folder
-    from parmesh.api.settings import settle
+    from parmesh.api.settings import checked_settings
     from parmesh.api.write import make_target
-    from parmesh.parallel.communicator import Team
+    from parmesh.parallel.communicator import Communicator
 
-    team = Team()
-    with team.together(arguments.file):
-        settings = settle(team, arguments.file, **flags.read_options(arguments))
+    comm = Communicator()
+    with comm.sharing_errors(arguments.file):
+        settings = checked_settings(comm, arguments.file, **flags.read_options(arguments))
         if from_parts:
             require_folder(settings)
         output, inputs = (arguments.output, arguments.to), [settings.absolute_path]
-        target = make_target(team, *output, None, inputs)
+        target = make_target(comm, *output, None, inputs)
         for flag, format, version in (
             ("--msh-version", "gmsh", arguments.msh_version),
             ("--med-version", "med", arguments.med_version),
@@ -53,7 +53,7 @@ def run_conversion(arguments: argparse.Namespace, *, from_parts: bool) -> None:
                     "it out"
                 )
             target = replace(target, version=version or target.version)
-        finish(arguments, convert(team, settings, target, arguments.fields))
+        finish(arguments, convert(comm, settings, target, arguments.fields))
 
 
 def finish(
@@ -64,7 +64,7 @@ def finish(
     from parmesh.checks.report import printable
     from parmesh.checks.summary import summary
 
-    give_alarms(mesh.team, mesh.alarms)
+    give_alarms(mesh._comm, mesh.alarms)
     if arguments.json:
         facts = summary(mesh) | {"output": arguments.output}
         text = json.dumps(facts | {"partition": partition or facts["partition"]})
@@ -73,5 +73,5 @@ def finish(
         if partition:
             shape = ", {parts} parts, edge cut {edge_cut}, imbalance {imbalance:.3f}"
             text += shape.format_map(partition)
-    if mesh.team.is_root:
+    if mesh._comm.is_root:
         print(printable(text), flush=True)

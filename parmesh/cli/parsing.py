@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from parmesh.cli.flags import settle_output
+from parmesh.cli.flags import require_one_output
 from parmesh.errors import OptionError, suggestion
 from parmesh.parallel.launch import speaks
 
@@ -17,7 +17,7 @@ class Parser(argparse.ArgumentParser):
         arguments, unknown = self.parse_known_args(words)
         if unknown:
             arguments.parser.refuse(unknown)
-        settle_output(arguments.parser, arguments)
+        require_one_output(arguments.parser, arguments)
         return arguments
 
     def parse_known_args(  # type: ignore[override]

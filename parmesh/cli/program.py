@@ -77,10 +77,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         return 128 + signal.SIGPIPE
     finally:
-        _settle_output()
+        _flush_output()
 
 
-def _settle_output() -> None:
+def _flush_output() -> None:
     """Drop what cannot be printed, or Python would complain of it again as it exits."""
     try:
         print(end="", flush=True)
@@ -91,9 +91,9 @@ def _settle_output() -> None:
 def _run(arguments: argparse.Namespace) -> int:
     load_numpy()
     from parmesh.cli.progress import showing_progress
-    from parmesh.parallel.communicator import Team
+    from parmesh.parallel.communicator import Communicator
 
-    team, alarms, show = Team(), [], warnings.showwarning
+    comm, alarms, show = Communicator(), [], warnings.showwarning
 
     def show_alarm(message: Warning | str, category: type[Warning], *rest: Any) -> None:
         if issubclass(category, MeshAlarm):
@@ -102,21 +102,21 @@ def _run(arguments: argparse.Namespace) -> int:
         else:
             show(message, category, *rest)
 
-    with warnings.catch_warnings(), showing_progress(team.is_root), team.together():
+    with warnings.catch_warnings(), showing_progress(comm.is_root), comm.sharing_errors():
         warnings.simplefilter("always", MeshAlarm)
         warnings.showwarning = show_alarm  # type: ignore[assignment]
         arguments.run(arguments)
-    return ALARMS if getattr(arguments, "strict", False) and team.any(alarms) else DONE
+    return ALARMS if getattr(arguments, "strict", False) and comm.any(alarms) else DONE
 
 
 def _report(error: ParmeshError) -> None:
     """Print an error that every rank has, before any rank's exit makes the launcher kill."""
     has_library = False
     try:
-        from parmesh.parallel.communicator import Team
+        from parmesh.parallel.communicator import Communicator
 
         has_library = True
-        team = Team()
+        comm = Communicator()
     except SetupError:
         # The library may be missing on some machines only.
         if speaks(for_machine=not has_library):
@@ -124,6 +124,6 @@ def _report(error: ParmeshError) -> None:
         else:
             time.sleep(_GRACE_UNDER_OPEN_MPI if launch().launcher == OPEN_MPI else _GRACE)
         return
-    if team.is_root:
+    if comm.is_root:
         say("error", error)
-    team.roll_call()
+    comm.check_errors()

@@ -10,7 +10,7 @@ from parmesh.errors import OptionError
 from parmesh.fields.blocks import NODES, exceeds_reals
 from parmesh.fields.info import checked_name
 from parmesh.mesh.mesh import Mesh
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 
 # The key of an array with a row for every local cell.
 _ALL_CELLS = "*"
@@ -20,11 +20,11 @@ def checked_arrays(
     mesh: Mesh, name: str, location: str, values: Any, components: Any, defined: Any
 ) -> tuple[tuple[str, ...], Any, Array]:
     """The `components`, `values` and `defined` of a field. Collective."""
-    team, cells, what = mesh.team, mesh.cells, f"field {name}, rank {mesh.team.rank}"
+    comm, cells, what = mesh._comm, mesh.cells, f"field {name}, rank {mesh._comm.rank}"
     given = _given(mesh, what, location, values)
-    width = team.max(max((array.shape[-1] for array in given.values()), default=0))
+    width = comm.max(max((array.shape[-1] for array in given.values()), default=0))
     names = _components(name, components, width)
-    team.require_same(f"the components of field {name}", names)
+    comm.require_same(f"the components of field {name}", names)
     for array in given.values():
         if len(array) and array.shape[-1] != len(names):
             raise OptionError(
@@ -39,7 +39,7 @@ def checked_arrays(
             mask[slices[kind]] = False
     entities.halo.push(mask)
     counted = mask & entities.owned[:, None]
-    dtype = _value_type(team, what, [(a, counted[slices[k]]) for k, a in given.items()])
+    dtype = _value_type(comm, what, [(a, counted[slices[k]]) for k, a in given.items()])
     blank = 0 if dtype is np.int64 else np.nan
 
     if location != "cell_nodes":
@@ -58,7 +58,7 @@ def checked_arrays(
     return names, blocks, mask
 
 
-def _value_type(team: Team, what: str, given: list[tuple[Array, Array]]) -> type:
+def _value_type(comm: Communicator, what: str, given: list[tuple[Array, Array]]) -> type:
     """complex, or int64 if float would round some value, or else float.
 
     Each array comes with the mask, by row and component, of the values that count.
@@ -69,7 +69,7 @@ def _value_type(team: Team, what: str, given: list[tuple[Array, Array]]) -> type
             large.append(array[exceeds_reals(array) & (mask[:, None] if array.ndim == 3 else mask)])
     is_complex = any(np.iscomplexobj(array) for array, _ in given)
     flags = [is_complex, any(map(len, large)), "f" in kinds]
-    is_complex, has_large, has_reals = team.max(np.array(flags, int)).tolist()
+    is_complex, has_large, has_reals = comm.max(np.array(flags, int)).tolist()
     if not has_large:
         return complex if is_complex else float
     if is_complex or has_reals or any(int(each.max(initial=0)) >= 2**63 for each in large):
@@ -165,7 +165,7 @@ def _mask(what: str, defined: Any, rows: int, width: int) -> Array:
 
 def _fill_ghost_cells(mesh: Mesh, blocks: dict[str, Array]) -> None:
     """Blocks differ in width, so the halo serves one node of all cells at a time."""
-    if mesh.team.size == 1:
+    if mesh._comm.size == 1:
         return
     slices = mesh.cells.slices
     for node in range(max((block.shape[1] for block in blocks.values()), default=0)):

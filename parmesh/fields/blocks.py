@@ -70,19 +70,19 @@ def local_blocks(field: "Field") -> Blocks:
 def slab_blocks(field: "Field") -> Blocks:
     """The field in global order, row for row with the shares of `whole.to_slab`. Collective.
 
-    A rank thus gets the rows `Ranges.even(team, total)` of the nodes, or of each cell type.
+    A rank thus gets the rows `Ranges.even(comm, total)` of the nodes, or of each cell type.
     """
-    team, nodes, cells = field.mesh.team, field.mesh.nodes, field.mesh.cells
+    comm, nodes, cells = field.mesh._comm, field.mesh.nodes, field.mesh.cells
     firsts, blocks = first_ids(cells.totals), local_blocks(field)
-    for key, block in blocks.items() if team.size > 1 else ():
+    for key, block in blocks.items() if comm.size > 1 else ():
         rows: Array | slice
         if key == NODES:
             rows = np.flatnonzero(nodes.owned)
-            move = to_ranges(team, nodes.global_ids[rows], nodes.total)
+            move = to_ranges(comm, nodes.global_ids[rows], nodes.total)
         else:
-            rows = cells.owned_rows(key)
+            rows = cells._owned_rows(key)
             ids = cells.global_ids[cells.slices[key]][rows] - firsts[key]
-            move = to_ranges(team, ids, cells.totals[key])
+            move = to_ranges(comm, ids, cells.totals[key])
         blocks[key] = Block(_moved(move, block.values[rows]), move(block.defined[rows]))
     return blocks
 

@@ -33,7 +33,7 @@ def choose_cells(mesh: Mesh, selection: Selection) -> Array | None:
 
 def _listed_cells(mesh: Mesh, wanted: Sequence[str | int]) -> Array:
     """A word is the name of a cell; failing that, `12` and `M12` stand for the number 12."""
-    names = mesh.cells.tags.names
+    names = mesh.cells._tags.names
     chosen, found = np.zeros(len(mesh.cells), bool), np.zeros(len(wanted), bool)
     if names is not None:
         keys = np.array([each.encode() if isinstance(each, str) else b"\n" for each in wanted])
@@ -57,4 +57,4 @@ def _listed_cells(mesh: Mesh, wanted: Sequence[str | int]) -> Array:
 def _among(mesh: Mesh, own: Array, keys: Array) -> tuple[Array, Array]:
     """Which local cells have one of the keys, and which keys some rank has."""
     chosen = np.isin(own, keys)
-    return chosen, mesh.team.max(np.isin(keys, own[chosen]).astype(np.int32)) > 0
+    return chosen, mesh._comm.max(np.isin(keys, own[chosen]).astype(np.int32)) > 0

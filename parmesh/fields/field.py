@@ -65,11 +65,11 @@ class Field:
         Raises:
             OptionError: on every rank, whichever rank's arguments are wrong.
         """
-        team = checked_mesh(mesh).team
-        with team.together():
+        comm = checked_mesh(mesh)._comm
+        with comm.sharing_errors():
             self.mesh, self.name = mesh, checked_name("a field's name", name)
             self.location = word("location", location, LOCATIONS)
-            team.require_same("a field's name and location", (self.name, self.location))
+            comm.require_same("a field's name and location", (self.name, self.location))
             self.components, self.values, self.defined = checked_arrays(
                 mesh, self.name, self.location, values, components, defined
             )
@@ -168,8 +168,8 @@ class Result:
         another field's step with these access variables, and otherwise the next, from 1. Without
         access variables, the step takes those that another field has at this order number.
         """
-        team = self.mesh.team
-        with team.together():
+        comm = self.mesh._comm
+        with comm.sharing_errors():
             if not isinstance(field, Field) or field.mesh is not self.mesh:
                 raise OptionError(f"result {self.name} takes a Field on its mesh, not {field!r}")
             given = 0 if order is None else order
@@ -187,7 +187,7 @@ class Result:
                 raise OptionError(
                     f"field {field.name} has order number {step.order} already; give another"
                 )
-            team.require_same("the field and its step", (field.name, step))
+            comm.require_same("the field and its step", (field.name, step))
         steps = sorted((*info.steps, step), key=lambda each: each.order)
         self.fields[field.name] = replace(info, steps=tuple(steps))
         self._loaders[field.name, step.order] = kept.load
@@ -221,8 +221,8 @@ class Result:
         A step that lies in a file is read now, and is not kept. Editing the field that is
         returned never changes the result.
         """
-        team = self.mesh.team
-        with team.together():
+        comm = self.mesh._comm
+        with comm.sharing_errors():
             if not isinstance(name, str) or name not in self.fields:
                 raise self._unknown(str(name))
             info = self.fields[name]
@@ -232,7 +232,7 @@ class Result:
                     f"{info.steps[0].order} to {info.steps[-1].order}"
                 )
             order = (info.steps[0] if order is None else info.step(Step(order).order)).order
-            team.require_same("the field and its order number", (name, order))
+            comm.require_same("the field and its order number", (name, order))
             return self._loaders[name, order]()
 
     def _unknown(self, name: str) -> OptionError:

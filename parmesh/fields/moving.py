@@ -9,7 +9,7 @@ from parmesh.fields.field import Field
 from parmesh.mesh.mesh import Cells, Entities, Mesh
 from parmesh.mesh.slab import first_ids
 from parmesh.mesh.whole import to_ranges
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import Lookup
 from parmesh.parallel.library import MPI
 from parmesh.parallel.ranges import Ranges
@@ -18,17 +18,17 @@ from parmesh.parallel.ranges import Ranges
 class Mover:
     """From the nodes or cells of one mesh to those of another. Every call is collective."""
 
-    def __init__(self, team: Team, source: Entities, target: object) -> None:
+    def __init__(self, comm: Communicator, source: Entities, target: object) -> None:
         if not isinstance(target, Entities) or _extent(source) != _extent(target):
             other = _extent(target) if isinstance(target, Entities) else repr(target)
             raise OptionError(
                 f"values cannot go from {_extent(source)} to {other}; give the nodes, or the "
                 "cells, of two partitions of one mesh"
             )
-        if team.private.Compare(target.halo.team.private) not in (MPI.IDENT, MPI.CONGRUENT):
+        if comm.duplicate.Compare(target.halo.comm.duplicate) not in (MPI.IDENT, MPI.CONGRUENT):
             raise OptionError("values cannot go to a mesh on other ranks; use one communicator")
-        team.require_same("the nodes or cells", _extent(source))
-        self._team, self._source, self._target = team, source, target
+        comm.require_same("the nodes or cells", _extent(source))
+        self._comm, self._source, self._target = comm, source, target
 
     def __call__(self, values: Array) -> Array:
         """Given a row for each local entry of the source, one for each of the target."""
@@ -40,9 +40,9 @@ class Mover:
     ) -> Callable[[Array], Array]:
         """The same for two ranges of local entries, which hold `total` global ids from `first`."""
         owned = self._source.owned[source]
-        move = to_ranges(self._team, self._source.global_ids[source][owned] - first, total)
+        move = to_ranges(self._comm, self._source.global_ids[source][owned] - first, total)
         wanted = self._target.global_ids[target] - first
-        lookup = Lookup(self._team, Ranges.even(self._team, total), wanted)
+        lookup = Lookup(self._comm, Ranges.even(self._comm, total), wanted)
         return lambda values: lookup.get(move(values[owned]))
 
 
@@ -62,7 +62,7 @@ def moved_field(field: Field, mesh: Mesh) -> Field:
     old, side = field.mesh, "nodes" if field.location == "nodes" else "cells"
     # Its owner may have replaced its arrays since it was made.
     field = on(old, field.values, field.defined)
-    mover = Mover(old.team, getattr(old, side), getattr(mesh, side))
+    mover = Mover(old._comm, getattr(old, side), getattr(mesh, side))
     if not isinstance(field.values, dict):
         return on(mesh, mover(field.values), mover(field.defined))
     values = {}

@@ -8,7 +8,7 @@ from parmesh.errors import InputError
 from parmesh.mesh.mesh import Mesh
 from parmesh.mesh.slab import Slab
 from parmesh.mesh.whole import to_slab
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 
 # Nodes that differ by less than this, over the largest coordinate, were merely rounded.
 _ROUNDING = 1e-5
@@ -16,8 +16,8 @@ _ROUNDING = 1e-5
 
 def is_origin(mesh: Mesh, path: str) -> bool:
     """Whether the mesh was read from this file. Collective."""
-    origins = mesh.header.inputs[:1]
-    return mesh.team.on_root(lambda: os.path.realpath(path) in map(os.path.realpath, origins))
+    origins = mesh._header.inputs[:1]
+    return mesh._comm.on_root(lambda: os.path.realpath(path) in map(os.path.realpath, origins))
 
 
 def compare_meshes(mesh: Mesh, theirs: Slab) -> tuple[list[str], str]:
@@ -26,13 +26,13 @@ def compare_meshes(mesh: Mesh, theirs: Slab) -> tuple[list[str], str]:
     Returns:
         An alarm if the nodes have moved; and how the cells differ, if they do.
     """
-    team, origin, count = mesh.team, mesh.header.source, theirs.nodes.ranges.total
+    comm, origin, count = mesh._comm, mesh._header.source, theirs.nodes.ranges.total
     its_mesh = f"{theirs.header.source}: its mesh {theirs.header.name}"
     if count != mesh.nodes.total:
         difference = f"it has {count} nodes, not {mesh.nodes.total}"
     else:
         ours = to_slab(mesh)
-        shift, difference = _shift(team, theirs, ours), _other_cells(team, theirs, ours)
+        shift, difference = _shift(comm, theirs, ours), _other_cells(comm, theirs, ours)
         if not difference:
             alarm = f"{its_mesh} has the same cells, but nodes up to {shift:.3g} away"
             return [alarm] * bool(shift), ""
@@ -44,15 +44,15 @@ def compare_meshes(mesh: Mesh, theirs: Slab) -> tuple[list[str], str]:
     )
 
 
-def _shift(team: Team, theirs: Slab, ours: Slab) -> float:
+def _shift(comm: Communicator, theirs: Slab, ours: Slab) -> float:
     """The largest difference between coordinates, or 0 if it is only rounding."""
     axes = min(theirs.nodes.values.shape[1], ours.nodes.values.shape[1])
     there, here = theirs.nodes.values[:, :axes], ours.nodes.values[:, :axes]
-    shift = team.max(float(np.abs(there - here).max(initial=0)))
-    return shift * (shift > _ROUNDING * team.max(float(np.abs(there).max(initial=0))))
+    shift = comm.max(float(np.abs(there - here).max(initial=0)))
+    return shift * (shift > _ROUNDING * comm.max(float(np.abs(there).max(initial=0))))
 
 
-def _other_cells(team: Team, theirs: Slab, ours: Slab) -> str:
+def _other_cells(comm: Communicator, theirs: Slab, ours: Slab) -> str:
     """The first difference between the cells, if there is one."""
     there, here = theirs.cell_totals(), ours.cell_totals()
     for kind in {**there, **here}:
@@ -60,7 +60,7 @@ def _other_cells(team: Team, theirs: Slab, ours: Slab) -> str:
             return f"it has {there.get(kind, 0)} {kind} cells, not {here.get(kind, 0)}"
     for kind, share in theirs.cells.items():
         rows = np.flatnonzero((share.values != ours.cells[kind].values).any(axis=1))
-        first = team.min(share.ranges.start + int(rows[0]) if len(rows) else there[kind])
+        first = comm.min(share.ranges.start + int(rows[0]) if len(rows) else there[kind])
         if first < there[kind]:
             return f"{kind} cell {first + 1} has other nodes"
     return ""

@@ -8,7 +8,7 @@ from parmesh.arrays import Array, chunks, compact, first_of_runs, join, scramble
 from parmesh.errors import OutputError
 from parmesh.mesh.groups import Families
 from parmesh.mesh.slab import Share, Slab, Tags, first_ids
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import Lookup, Route
 
 # code_aster names nodes and cells that have only numbers so: N7, M7.
@@ -50,7 +50,9 @@ def require_finite(path: str, nodes: Share) -> None:
         )
 
 
-def used_families(team: Team, families: Families, tagged: Sequence[tuple[int, Tags]]) -> Array:
+def used_families(
+    comm: Communicator, families: Families, tagged: Sequence[tuple[int, Tags]]
+) -> Array:
     """A (4, families) mask of those with members of each dimension, on any rank. Collective.
 
     Each rank passes the tags of its nodes, or of each cell type, after their dimension.
@@ -58,7 +60,7 @@ def used_families(team: Team, families: Families, tagged: Sequence[tuple[int, Ta
     used = np.zeros((4, len(families.groups)), np.int32)
     for dimension, tags in tagged:
         used[dimension, tags.families] = 1
-    mask: Array = team.max(used) > 0
+    mask: Array = comm.max(used) > 0
     return mask
 
 
@@ -76,11 +78,11 @@ def by_type(slab: Slab, rows: Array) -> dict[str, Array]:
     return {kind: rows[at : at + counts[kind]] for kind, at in first_ids(counts).items()}
 
 
-def all_differ(team: Team, keys: Array) -> bool:
+def all_differ(comm: Communicator, keys: Array) -> bool:
     """Whether no integer stands twice, over all ranks. Collective."""
-    if team.size > 1:
-        keys = Route.to(team, (scramble(keys) % team.size).astype(np.int32)).send(keys)
-    return not team.any(not first_of_runs(np.sort(keys)).all())
+    if comm.size > 1:
+        keys = Route.to(comm, (scramble(keys) % comm.size).astype(np.int32)).send(keys)
+    return not comm.any(not first_of_runs(np.sort(keys)).all())
 
 
 def numbers_in(side: str, names: Array) -> Array:
@@ -95,16 +97,18 @@ def numbers_in(side: str, names: Array) -> Array:
     return np.where(usual, numbers, 0)
 
 
-def fit_numbers(team: Team, ids: Array, numbers: Array | None, largest: int) -> tuple[Array, str]:
+def fit_numbers(
+    comm: Communicator, ids: Array, numbers: Array | None, largest: int
+) -> tuple[Array, str]:
     """The numbers if they can stand; else the ids plus one, and why. Collective."""
     if numbers is None:
         return ids + 1, ""
     numbers = numbers.astype(np.int64, copy=False)
-    if team.any((numbers < 1).any()):
+    if comm.any((numbers < 1).any()):
         return ids + 1, "some of their numbers are not positive"
-    if team.any((numbers > largest).any()):
+    if comm.any((numbers > largest).any()):
         return ids + 1, f"some of their numbers pass {largest}"
-    if not all_differ(team, numbers):
+    if not all_differ(comm, numbers):
         return ids + 1, "some of their numbers stand twice"
     return numbers, ""
 
@@ -118,13 +122,13 @@ def renumbered(path: str, side: str, why: str) -> str:
 
 
 def labelled_cells(
-    team: Team, nodes: Share, labels: Array, cells: Array
+    comm: Communicator, nodes: Share, labels: Array, cells: Array
 ) -> Iterator[tuple[slice, Array]]:
     """Some rows of `cells` at a time, with each node id replaced by that node's label.
 
     `labels` has an entry for each of this rank's nodes. The call is collective; the loop is not.
     """
-    if team.size > 1:
+    if comm.size > 1:
         ids, (cells,) = compact([cells])
-        labels = Lookup(team, nodes.ranges, ids).get(labels)
+        labels = Lookup(comm, nodes.ranges, ids).get(labels)
     return ((rows, take(labels, cells[rows])) for rows in chunks(len(cells)))

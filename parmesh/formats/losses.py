@@ -8,7 +8,7 @@ from parmesh.formats.fitting import listed, used_families
 from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.groups import Families
 from parmesh.mesh.slab import Header, Tags
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 
 _MOST_NAMED = 50
 # Comments that only say which program wrote a file, which is no longer true of a new one.
@@ -25,7 +25,7 @@ def not_carried(header: Header, path: str, more: Sequence[str] = ()) -> list[str
     return [alarm] * bool(lost)
 
 
-def only_in_med(team: Team, header: Header, path: str, tags: dict[str, Tags]) -> list[str]:
+def only_in_med(comm: Communicator, header: Header, path: str, tags: dict[str, Tags]) -> list[str]:
     """The alarm for what a mesh has and no format but MED holds, if any. Collective.
 
     Each rank passes the tags of its nodes, under "", and of each cell type.
@@ -40,7 +40,7 @@ def only_in_med(team: Team, header: Header, path: str, tags: dict[str, Tags]) ->
     ):
         if any(each.global_numbers is not None for _, each in tagged):
             lost.append(f"the global numbers of the {side}s")
-        if alike := _alike(team, families, tagged):
+        if alike := _alike(comm, families, tagged):
             lost.append(f"the {side} families that no group tells from others ({listed(alike)})")
     alarm = (
         f"{path}: this format has no place for {listed(lost, _MOST_NAMED)}; write MED to keep them"
@@ -48,12 +48,12 @@ def only_in_med(team: Team, header: Header, path: str, tags: dict[str, Tags]) ->
     return [alarm] * bool(lost)
 
 
-def _alike(team: Team, families: Families, tagged: list[tuple[int, Tags]]) -> list[str]:
+def _alike(comm: Communicator, families: Families, tagged: list[tuple[int, Tags]]) -> list[str]:
     """The names of the families that have the groups of another with members of their dimension."""
     if not families.labels or len(set(families.groups)) == len(families.groups):
         return []
     by_groups: dict[tuple[int, tuple[int, ...]], list[int]] = {}
-    for dimension, family in np.argwhere(used_families(team, families, tagged)).tolist():
+    for dimension, family in np.argwhere(used_families(comm, families, tagged)).tolist():
         by_groups.setdefault((dimension, families.groups[family]), []).append(family)
     alike = sorted({family for each in by_groups.values() if len(each) > 1 for family in each})
     return [families.labels[family].name for family in alike if family in families.labels]

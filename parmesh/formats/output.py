@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from parmesh.errors import OutputError
 from parmesh.formats.access import copy_access
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.signals import removed_if_killed
 
 _PART_NAME = re.compile(r"(0|[1-9][0-9]*)\.med")
@@ -94,40 +94,40 @@ def _remove(path: str) -> None:
 
 
 @contextmanager
-def whole_file(team: Team, path: str, inputs: Iterable[str] = ()) -> Iterator[str]:
+def whole_file(comm: Communicator, path: str, inputs: Iterable[str] = ()) -> Iterator[str]:
     """Yield the name of a new empty file, which becomes `path` if no rank fails. Collective.
 
     The block must close the file. `path` may not be any of `inputs`.
     """
-    with ExitStack() as stack, team.together(path), failure_reported(path):
-        target = team.on_root(lambda: checked_target(path, inputs))
-        temporary = team.on_root(lambda: temporary_name(os.path.dirname(target)))
+    with ExitStack() as stack, comm.sharing_errors(path), failure_reported(path):
+        target = comm.on_root(lambda: checked_target(path, inputs))
+        temporary = comm.on_root(lambda: temporary_name(os.path.dirname(target)))
         stack.enter_context(removed_if_killed(temporary))
-        team.roll_call()
-        if team.is_root:
+        comm.check_errors()
+        if comm.is_root:
             # What replaces a file is private until it gets that file's permissions.
             mode = 0o600 if os.path.exists(target) else 0o666
             os.close(os.open(temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode))
             stack.callback(_remove, temporary)
-        team.roll_call()
+        comm.check_errors()
         yield temporary
-        team.roll_call()
-        if team.is_root:
+        comm.check_errors()
+        if comm.is_root:
             flush_to_disk(temporary)
             copy_access(target, temporary)
             os.replace(temporary, target)
 
 
 def write_stream(
-    team: Team, path: str, pieces: Iterable[bytes], inputs: Iterable[str] = ()
+    comm: Communicator, path: str, pieces: Iterable[bytes], inputs: Iterable[str] = ()
 ) -> None:
     """Write the pieces that rank 0 gets into a `whole_file`. Collective.
 
-    Every rank runs `pieces` to its end, so making them may be collective, as `funnel` is.
+    Every rank runs `pieces` to its end, so making them may be collective, as `stream_to_root` is.
     """
     with (
-        whole_file(team, path, inputs) as temporary,
-        open(temporary if team.is_root else os.devnull, "wb") as file,
+        whole_file(comm, path, inputs) as temporary,
+        open(temporary if comm.is_root else os.devnull, "wb") as file,
     ):
         for piece in pieces:
             file.write(piece)

@@ -15,7 +15,7 @@ from parmesh.graph.components import local_components
 from parmesh.graph.partitioned import PartitionedGraph
 from parmesh.parallel.exchange import Route, gather
 
-# Rounds that may pass without a new lowest excess, besides one for each part on the way to room.
+# Rounds that may pass without a new lowest excess, besides one for each part on the way to slack.
 _PATIENCE = 6
 _MOST_ROUNDS = 200
 
@@ -23,8 +23,8 @@ _MOST_ROUNDS = 200
 def rebalance(state: PartitionedGraph, tolerance: float = 0) -> float:
     """Bring every part within the limit, if that can be done; return the excess left. Collective.
 
-    Weight flows over the boundaries, from part to part, toward the nearest that has room. What
-    cannot leave in that way goes straight to any part with room, as a new piece of it. An excess
+    Weight flows over the boundaries, from part to part, toward the nearest that has slack. What
+    cannot leave in that way goes straight to any part with slack, as a new piece of it. An excess
     of up to `tolerance` is left to a finer level, unless it would need a new piece there.
     """
     if not state.excess():
@@ -68,12 +68,12 @@ def _adjacent_parts(state: PartitionedGraph) -> tuple[Array, Array]:
     """The edges of the quotient graph, in both directions, on every rank."""
     tails, heads, _ = state.cut_edges()
     keys = state.parts.take(tails).astype(np.int64) * state.count + state.parts.take(heads)
-    keys = distinct(gather(state.team, distinct(keys[first_of_runs(keys)]), range(state.team.size)))
+    keys = distinct(gather(state.comm, distinct(keys[first_of_runs(keys)]), range(state.comm.size)))
     return keys // state.count, keys % state.count
 
 
 def _distances(state: PartitionedGraph, pairs: tuple[Array, Array], needed: float) -> Array:
-    """How many boundaries lie between each part and one with `needed` room; `count` if no way."""
+    """How many boundaries lie between each part and one with `needed` slack; `count` if no way."""
     distances = np.where(state.loads + needed <= state.limit, 0, state.count)
     for step in range(1, state.count):
         reached = pairs[0][(distances[pairs[1]] == step - 1) & (distances[pairs[0]] > step)]
@@ -94,7 +94,7 @@ def _boundary_moves(state: PartitionedGraph) -> tuple[Array, Array, Array, float
     gains = gains - _internal(state, vertices[first])[np.cumsum(first) - 1]
     weights = state.graph.vertex_weights.take(vertices)
     light = np.partition(weights, len(weights) // 4)[len(weights) // 4] if len(weights) else 0
-    return vertices, targets, gains, max(state.team.max(float(light)), 1e-9 * state.limit)
+    return vertices, targets, gains, max(state.comm.max(float(light)), 1e-9 * state.limit)
 
 
 def _internal(state: PartitionedGraph, vertices: Array) -> Array:
@@ -112,14 +112,14 @@ def _flow(
     overloaded: Array,
     turn: int,
 ) -> tuple[Array, Array]:
-    """The best moves toward room that just relieve each overloaded part."""
+    """The best moves toward slack that just relieve each overloaded part."""
     vertices, targets, gains, _ = moves
     sources, weights = state.parts.take(vertices), state.graph.vertex_weights.take(vertices)
     fits = state.loads[targets] + weights <= state.limit
     downhill = overloaded[sources] & (distances[targets] < distances[sources]) & (weights > 0)
     usable = np.flatnonzero(downhill & (weights < state.limit))
-    lots = scramble(vertices[usable] + (turn << 40)) / 2.0**65
-    values = _per_weight(gains[usable] - lots - 0.5 * ~fits[usable], weights[usable])
+    jitter = scramble(vertices[usable] + (turn << 40)) / 2.0**65
+    values = _per_weight(gains[usable] - jitter - 0.5 * ~fits[usable], weights[usable])
     best = best_of_groups(vertices[usable], values)
     chosen, values = usable[best], values[best]
     chosen = chosen[
@@ -134,25 +134,25 @@ def _per_weight(gains: Array, weights: Array) -> Array:
 
 
 def _scatter(state: PartitionedGraph, sources: Array, *, seeds_only: bool) -> None:
-    """Move loosely held vertices of some parts to parts with room, adjacent or not.
+    """Move loosely held vertices of some parts to parts with slack, adjacent or not.
 
     With `seeds_only`, a part loses those whose move cuts nothing, and one more to grow from.
     """
-    graph, room = state.graph, np.maximum(state.limit - state.loads, 0)
+    graph, slack = state.graph, np.maximum(state.limit - state.loads, 0)
     vertices = np.flatnonzero(sources.take(state.own))
     weights = graph.vertex_weights.take(vertices)
-    vertices = vertices[(weights > 0) & (weights <= room.max())]
+    vertices = vertices[(weights > 0) & (weights <= slack.max())]
     losses, parts = _internal(state, vertices), state.parts.take(vertices)
     weights, excess = graph.vertex_weights.take(vertices), state.loads - state.limit
     chosen = _leading(state, parts, -losses, weights, excess)
     if seeds_only:
-        chosen &= (losses == 0) | _leading(state, parts, -losses, losses, np.full(len(room), 0.5))
+        chosen &= (losses == 0) | _leading(state, parts, -losses, losses, np.full(len(slack), 0.5))
     vertices, weights = vertices[chosen], weights[chosen].astype(float)
-    # The vertices of all ranks stand in one row, and fill the roomiest parts one after the other.
-    ends = np.cumsum(weights) + state.team.sum_before(weights.sum(keepdims=True))
-    order = np.argsort(-room, kind="stable")
-    bounds = np.append(0, np.cumsum(room[order]))
-    places = np.minimum(np.searchsorted(bounds[1:], ends - weights, side="right"), len(room) - 1)
+    # The vertices of all ranks stand in one row, and fill the lightest parts one after the other.
+    ends = np.cumsum(weights) + state.comm.exscan(weights.sum(keepdims=True))
+    order = np.argsort(-slack, kind="stable")
+    bounds = np.append(0, np.cumsum(slack[order]))
+    places = np.minimum(np.searchsorted(bounds[1:], ends - weights, side="right"), len(slack) - 1)
     fits = ends <= bounds[places + 1]
     state.move(vertices[fits], order[places[fits]])
     state.synchronize()
@@ -172,8 +172,8 @@ def _leading(
 
     columns = parts.astype(np.int64), values.astype(float), weights.astype(float)
     chosen = among(*columns)
-    if state.team.size > 1:
+    if state.comm.size > 1:
         rows = np.flatnonzero(chosen)
-        route = Route.to(state.team, columns[0][rows] % state.team.size)
+        route = Route.to(state.comm, columns[0][rows] % state.comm.size)
         chosen[rows] = route.reply(among(*(route.send(column[rows]) for column in columns)))
     return chosen

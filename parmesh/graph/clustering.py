@@ -24,7 +24,7 @@ def grow_clusters(graph: Graph, size: int, heaviest: float) -> Clustering:
     closer neighbours stand to each other in the order of the vertices. A vertex so heavy that
     `size` of it would outweigh `heaviest` is a seed too.
     """
-    team, count = graph.team, graph.count
+    comm, count = graph.comm, graph.count
     ids = np.full(count + len(graph.ghosts), -1, index_type(graph.ranges.total))
     # The seeds' own global ids stand for their clusters until all are known.
     seeds = [np.arange(0, count, size)]
@@ -32,7 +32,7 @@ def grow_clusters(graph: Graph, size: int, heaviest: float) -> Clustering:
     seeds[0] = distinct(np.concatenate([seeds[0], heavy])) if len(heavy) else seeds[0]
     unreached = _search(graph, ids, seeds[0], 2 * size)
     for step in (size // 2 + 1, 4, 2, 1):
-        if team.any(len(unreached)):
+        if comm.any(len(unreached)):
             seeds.append(unreached[::step])
             unreached = _search(graph, ids, seeds[-1], 2 * size * (step > 1))
     return _numbered(graph, np.concatenate(seeds), ids[:count])
@@ -54,7 +54,7 @@ def _search(graph: Graph, ids: Array, seeds: Array, depth: int) -> Array:
         new = np.flatnonzero((offered >= 0) & (own.take(tails) < 0))
         own[tails[new]], reached[tails[new]] = offered[new], True
         frontier = reached.nonzero()[0]
-        if not graph.team.any(len(frontier)):
+        if not graph.comm.any(len(frontier)):
             break
         reached[:] = False
     return np.flatnonzero(own < 0)
@@ -70,11 +70,11 @@ def _unlabelled_neighbours(graph: Graph, vertices: Array, ids: Array) -> tuple[A
 def _numbered(graph: Graph, leaders: Array, ids: Array) -> Clustering:
     """Number the clusters, given this rank's leaders and the global id of each vertex's leader."""
     leaders = np.sort(leaders)
-    ranges = Ranges.of_counts(graph.team, len(leaders))
+    ranges = Ranges.of_counts(graph.comm, len(leaders))
     others, indices = localize(graph.ranges, ids)
     numbers = np.empty(graph.count + len(others), index_type(ranges.total))
     numbers[leaders] = ranges.ids()
-    numbers[graph.count :] = Lookup(graph.team, graph.ranges, others).get(numbers)
+    numbers[graph.count :] = Lookup(graph.comm, graph.ranges, others).get(numbers)
     return ranges, take(numbers, indices, indices if indices.dtype == numbers.dtype else None)
 
 
@@ -83,7 +83,7 @@ def by_label(graph: Graph, labels: Array, count: int) -> Clustering:
     members, leaders = np.flatnonzero(labels >= 0), graph.ranges.ids()
     lowest = np.full(count, graph.ranges.total)
     np.minimum.at(lowest, labels[members], leaders[members])
-    leaders[members] = graph.team.min(lowest)[labels[members]]
+    leaders[members] = graph.comm.min(lowest)[labels[members]]
     return _numbered(graph, np.flatnonzero(leaders == graph.ranges.ids()), leaders)
 
 
@@ -129,9 +129,9 @@ def _ratings(
     Both ends of an edge rate it alike: by its weight over theirs. Among equals, ends that stand
     close in the order of the vertices win, so that a grid becomes blocks and its cuts stay flat.
     """
-    light = np.float32(graph.team.max(float(weights.max(initial=0))) * 1e-6 + 1e-30)
+    light = np.float32(graph.comm.max(float(weights.max(initial=0))) * 1e-6 + 1e-30)
     shares = 1 / (weights + light)
-    shares /= graph.team.max(float(shares.max(initial=0))) or 1
+    shares /= graph.comm.max(float(shares.max(initial=0))) or 1
     noise = (scramble(ids + (seed << 44)) >> np.uint64(54)).astype(np.int32)
     ids = ids.astype(index_type(graph.ranges.total))
     found = [(np.zeros(0, np.int32), np.zeros(0, np.int64))]

@@ -32,8 +32,8 @@ class Contraction:
         # Indices among this rank's coarse vertices, followed by other ranks' that it adds to.
         others, self.clusters = localize(ranges, ids)
         self.fine, self._count, self._size = fine, ranges.count, ranges.count + len(others)
-        self._lookup = Lookup(fine.team, ranges, others)
-        self.coarse = Graph.from_edges(fine.team, ranges, self.summed(fine.vertex_weights), edges)
+        self._lookup = Lookup(fine.comm, ranges, others)
+        self.coarse = Graph.from_edges(fine.comm, ranges, self.summed(fine.vertex_weights), edges)
         # The coarse vertices whose clusters may not be connected.
         self.unconnected = self.coarse.isolated
         if not connected:
@@ -98,7 +98,7 @@ def coarsen(hierarchy: Hierarchy, parts: int, target: int, *, grow: bool) -> Non
     With `grow`, the first level of a large graph has clusters that are grown, which is faster.
     """
     graph = hierarchy.coarsest
-    heaviest = _HEAVIEST * graph.team.sum(float(graph.vertex_weights.sum(dtype=float))) / target
+    heaviest = _HEAVIEST * graph.comm.sum(float(graph.vertex_weights.sum(dtype=float))) / target
     total = graph.ranges.total
     size = min(_LARGEST_CLUSTER, total // (_CLUSTERS_PER_PART * parts), total // (4 * target))
     if grow and total >= GROWN_FROM and total > 8 * target:

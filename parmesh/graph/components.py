@@ -7,7 +7,7 @@ import numpy as np
 from parmesh.arrays import Array, chunks, index_type, pair_hashes, representatives, starts_of, take
 from parmesh.graph.coarsening import Hierarchy
 from parmesh.graph.graph import localize
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import Lookup, Route
 from parmesh.parallel.ranges import Ranges
 
@@ -25,7 +25,7 @@ def local_components(count: int, tails: Array, heads: Array) -> Array:
     return roots
 
 
-def components(team: Team, ranges: Ranges, tails: Array, heads: Array) -> Array:
+def components(comm: Communicator, ranges: Ranges, tails: Array, heads: Array) -> Array:
     """For each vertex of this rank's range, the lowest global id that edges join it to.
 
     Collective. Each rank passes any edges, as global ids.
@@ -38,17 +38,17 @@ def components(team: Team, ranges: Ranges, tails: Array, heads: Array) -> Array:
     labels = ids[roots[: ranges.count]]
     roots = roots[: ranges.count]
     tops = np.flatnonzero(roots == np.arange(ranges.count))
-    while team.any(len(tails)):
-        tails, heads = np.split(Lookup(team, ranges, np.concatenate([tails, heads])).get(labels), 2)
+    while comm.any(len(tails)):
+        tails, heads = np.split(Lookup(comm, ranges, np.concatenate([tails, heads])).get(labels), 2)
         tails, heads = np.array([tails, heads])[:, tails != heads]
         kept = representatives(pair_hashes(tails, heads)) == np.arange(len(tails))
         tails, heads = np.maximum(tails, heads)[kept], np.minimum(tails, heads)[kept]
-        route = Route.by_id(team, ranges, tails)
+        route = Route.by_id(comm, ranges, tails)
         np.minimum.at(labels, route.send(tails) - ranges.start, route.send(heads))
         changed = True
         while changed:
-            above = Lookup(team, ranges, labels[tops]).get(labels)
-            changed = team.any((above != labels[tops]).any())
+            above = Lookup(comm, ranges, labels[tops]).get(labels)
+            changed = comm.any((above != labels[tops]).any())
             labels[tops] = above
         labels = labels[roots]
     return labels
@@ -78,7 +78,7 @@ def find_pieces(hierarchy: Hierarchy, parts: Array) -> Pieces:
     Collective. Clusters are connected, so only the edges near the boundary are looked at.
     """
     levels = hierarchy.levels
-    graphs, team = [hierarchy.finest, *(level.coarse for level in levels)], hierarchy.finest.team
+    graphs, comm = [hierarchy.finest, *(level.coarse for level in levels)], hierarchy.finest.comm
     # At each level, the part of each vertex that is a block or lies in one, and else -1.
     known, members = [parts.astype(np.promote_types(parts.dtype, np.int8))], []
     for level in levels:
@@ -88,7 +88,7 @@ def find_pieces(hierarchy: Hierarchy, parts: Array) -> Pieces:
         known.append(coarse)
     members.append(np.flatnonzero(known[-1] >= 0))
     firsts = starts_of([len(each) for each in members])
-    ranges = Ranges.of_counts(team, int(firsts[-1]))
+    ranges = Ranges.of_counts(comm, int(firsts[-1]))
 
     blocks = np.zeros(graphs[-1].count, index_type(ranges.total))
     ends = [np.zeros((2, 0), blocks.dtype)]
@@ -104,12 +104,12 @@ def find_pieces(hierarchy: Hierarchy, parts: Array) -> Pieces:
             twice = (other >= own) & (other < ranges.start + firsts[at + 1])
             kept = np.flatnonzero((part_of.take(tails) == part_of.take(heads)) & ~twice)
             ends.append(np.array([own.take(kept), other.take(kept)]))
-    labels = components(team, ranges, *np.concatenate(ends, axis=1))
+    labels = components(comm, ranges, *np.concatenate(ends, axis=1))
     return Pieces(
         ranges,
         labels,
         np.concatenate([take(*pair) for pair in zip(known, members, strict=True)]),
         np.concatenate([g.vertex_weights[m] for g, m in zip(graphs, members, strict=True)]),
-        team.sum(int(np.count_nonzero(labels == ranges.ids()))),
+        comm.sum(int(np.count_nonzero(labels == ranges.ids()))),
         blocks,
     )

@@ -16,7 +16,7 @@ from parmesh.arrays import (
     sum_by_key,
     take,
 )
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import Lookup, Route, gather
 from parmesh.parallel.ranges import Ranges
 
@@ -35,7 +35,7 @@ class Graph:
 
     def __init__(
         self,
-        team: Team,
+        comm: Communicator,
         ranges: Ranges,
         vertex_weights: Array,
         ghosts: Array,
@@ -43,17 +43,19 @@ class Graph:
         offsets: Array | None = None,
         edge_weights: Array | None = None,
     ) -> None:
-        self.team, self.ranges, self.count = team, ranges, ranges.count
+        self.comm, self.ranges, self.count = comm, ranges, ranges.count
         self.vertex_weights = vertex_weights
         # The ghosts' global ids, ascending.
         self.ghosts = ghosts
         self.neighbours, self.offsets = neighbours, offsets
         # Integers, one for each of `neighbours`; None if all are 1.
         self.edge_weights = edge_weights
-        self._lookup = Lookup(team, ranges, ghosts)
+        self._lookup = Lookup(comm, ranges, ghosts)
 
     @staticmethod
-    def from_edges(team: Team, ranges: Ranges, vertex_weights: Array, edges: Edges) -> "Graph":
+    def from_edges(
+        comm: Communicator, ranges: Ranges, vertex_weights: Array, edges: Edges
+    ) -> "Graph":
         """The graph of some edges between global ids. Collective.
 
         Each rank passes the (count,) weights of its range, and any edges, each in one direction.
@@ -61,9 +63,9 @@ class Graph:
         """
         tails, heads = np.concatenate(edges[:2]), np.concatenate(edges[1::-1])
         weights = np.tile(edges[2], 2)
-        if team.size > 1:
+        if comm.size > 1:
             away = np.flatnonzero((tails < ranges.start) | (tails >= ranges.stop))
-            route = Route.by_id(team, ranges, tails[away])
+            route = Route.by_id(comm, ranges, tails[away])
             tails, heads, weights = (
                 np.concatenate([np.delete(each, away), route.send(each[away])])
                 for each in (tails, heads, weights)
@@ -73,12 +75,12 @@ class Graph:
         keys, weights = sum_by_key((tails.astype(np.int64) - ranges.start) << bits | heads, weights)
         offsets = starts_of(np.bincount(keys >> bits, minlength=ranges.count))
         heads = (keys & (1 << bits) - 1).astype(index_type(1 << bits))
-        weights = weights.astype(index_type(team.max(int(weights.max(initial=0)))))
-        return Graph(team, ranges, vertex_weights, ghosts, heads, offsets, weights)
+        weights = weights.astype(index_type(comm.max(int(weights.max(initial=0)))))
+        return Graph(comm, ranges, vertex_weights, ghosts, heads, offsets, weights)
 
     def ghost_values(self, values: Array) -> Array:
         """Given a value for each vertex, that of each ghost. Collective."""
-        return self._lookup.get(values) if self.team.size > 1 else values[:0]
+        return self._lookup.get(values) if self.comm.size > 1 else values[:0]
 
     def extended(self, values: Array) -> Array:
         """A value for each vertex, followed by that of each ghost. Collective."""
@@ -174,10 +176,13 @@ class Graph:
         """The whole graph on each of `ranks`, alone, and an empty one elsewhere. Collective."""
         ids = np.concatenate([self.ranges.ids(), self.ghosts])
         edges = [
-            gather(self.team, each.astype(np.int64), ranks)
+            gather(self.comm, each.astype(np.int64), ranks)
             for each in join_edges(self.compare(ids, np.less))
         ]
-        weights, alone = gather(self.team, self.vertex_weights.astype(float), ranks), Team.alone()
+        weights, alone = (
+            gather(self.comm, self.vertex_weights.astype(float), ranks),
+            Communicator.serial(),
+        )
         ranges = Ranges.even(alone, len(weights))
         return Graph.from_edges(alone, ranges, weights, (edges[0], edges[1], edges[2]))
 

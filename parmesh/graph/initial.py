@@ -33,23 +33,23 @@ def initial_partition(
 
     Unless the graph is the `finest`, a part may be left about one vertex above `limit`.
     """
-    team = graph.team
+    comm = graph.comm
     if graph.ranges.total <= parts or parts == 1:
         return graph.ranges.ids() % parts
     trials = int(np.clip(effort.parts_tried // parts, 1, effort.trials))
     # Far apart, so that no machine holds many copies.
-    workers = range(0, team.size, -(-team.size // min(max(trials, 2), _WORKERS)))
+    workers = range(0, comm.size, -(-comm.size // min(max(trials, 2), _WORKERS)))
     whole = graph.gathered(workers)
     if origin is not None:
-        origin = Origin(gather(team, origin.parts, workers), gather(team, origin.sizes, workers))
+        origin = Origin(gather(comm, origin.parts, workers), gather(comm, origin.sizes, workers))
     found, score = np.zeros(0, np.int32), (np.inf, np.inf, np.inf)
-    if team.rank in workers:
-        first = workers.index(team.rank) + 1
+    if comm.rank in workers:
+        first = workers.index(comm.rank) + 1
         seeds = range(first, max(trials, first) + 1, len(workers))
         score, found = _best(whole, parts, limit, effort, origin, seeds, finest=finest)
-    scores = team.collect(score)
-    winner = team.rank == scores.index(min(scores))
-    return Route(team, np.diff(graph.ranges.bounds) * winner).send(found.astype(np.int32))
+    scores = comm.allgather_objects(score)
+    winner = comm.rank == scores.index(min(scores))
+    return Route(comm, np.diff(graph.ranges.bounds) * winner).send(found.astype(np.int32))
 
 
 def _best(

@@ -86,16 +86,16 @@ def partition_graph(
 
 def _limit(graph: Graph, parts: int) -> float:
     """The most that a part may weigh. A vertex that is heavier gets a part of its own."""
-    team, weights = graph.team, graph.vertex_weights
-    rest = total = team.sum(float(weights.sum(dtype=float)))
-    heaviest, alone = team.max(float(weights.max(initial=0))), 0
+    comm, weights = graph.comm, graph.vertex_weights
+    rest = total = comm.sum(float(weights.sum(dtype=float)))
+    heaviest, alone = comm.max(float(weights.max(initial=0))), 0
     while heaviest > (limit := rest * IMBALANCE / (parts - alone)):
         heavy = weights[weights > limit]
-        count, weight = team.sum(np.array([len(heavy), heavy.sum(dtype=float)])).tolist()
+        count, weight = comm.sum(np.array([len(heavy), heavy.sum(dtype=float)])).tolist()
         if count == alone or weight >= total * (1 - 1e-12):
             break
         rest, alone = total - weight, int(count)
-    if team.any(weights.dtype.kind == "f" and (weights != np.floor(weights)).any()):
+    if comm.any(weights.dtype.kind == "f" and (weights != np.floor(weights)).any()):
         return limit * (1 - 1e-6)
     return float(max(np.floor(limit), np.ceil(rest / (parts - alone))))
 
@@ -131,4 +131,4 @@ def _projected(
 def _cut_pairs(state: PartitionedGraph) -> int:
     """How many pairs of vertices the cut edges join, for parallel edges count once."""
     tails, heads, _ = state.cut_edges()
-    return state.team.sum(len(distinct(tails.astype(np.int64) * len(state.parts) + heads))) // 2
+    return state.comm.sum(len(distinct(tails.astype(np.int64) * len(state.parts) + heads))) // 2

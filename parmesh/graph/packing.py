@@ -118,7 +118,7 @@ def pack_fragments(weights: Array, parts: int, capacity: float, seed: int) -> Fr
 
 
 def shed_excess(loads: Array, limit: float) -> Fragments:
-    """Cut what is too much off each part, in few fragments that go to the parts with most room."""
+    """Cut what is too much off each part, in few fragments that go to the parts with most slack."""
     capacity = max((loads.mean() + 2 * limit) / 3, loads.mean())
     rows = [(part, part, min(load, capacity)) for part, load in enumerate(loads.tolist())]
     gaps = sorted((load - capacity, part) for part, _, load in rows if load < capacity)

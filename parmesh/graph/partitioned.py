@@ -45,10 +45,10 @@ class PartitionedGraph:
         boundary, and `loads`, the weights of the parts, only save work. With an `origin`,
         refinement counts the vertices that leave it against the gain.
         """
-        self.graph, self.team, self.count, self.limit = graph, graph.team, count, limit
+        self.graph, self.comm, self.count, self.limit = graph, graph.comm, count, limit
         self.parts = graph.extended(parts.astype(part_type(count), copy=False))
         if loads is None:
-            loads = self.team.sum(sums(parts, graph.vertex_weights, count))
+            loads = self.comm.sum(sums(parts, graph.vertex_weights, count))
         self.loads, self.origin = loads.copy(), origin
         self._change = np.zeros(count)
         # Vertices that have moved, or were on the boundary, when it was last found.
@@ -83,7 +83,7 @@ class PartitionedGraph:
     def synchronize(self) -> None:
         """Bring the ghosts and the loads up to date. Collective."""
         self.parts[self.graph.count :] = self.graph.ghost_values(self.own)
-        self.loads += self.team.sum(self._change) if self.team.size > 1 else self._change
+        self.loads += self.comm.sum(self._change) if self.comm.size > 1 else self._change
         self._change[:] = 0
         self._cut = None
 
@@ -127,4 +127,4 @@ class PartitionedGraph:
 
     def cut(self) -> int:
         """The weight of the edges between different parts. Collective."""
-        return self.team.sum(int(self.cut_edges()[2].sum())) // 2
+        return self.comm.sum(int(self.cut_edges()[2].sum())) // 2

@@ -45,7 +45,7 @@ def refine(state: PartitionedGraph, schedule: Schedule, seed: int = 0) -> None:
     filled = state.filled()
     if not cut:
         return
-    size = state.team.sum(float(state.origin.sizes.sum(dtype=float))) if state.origin else np.inf
+    size = state.comm.sum(float(state.origin.sizes.sum(dtype=float))) if state.origin else np.inf
     annealer = _Annealer(state, seed, _MIGRATION_COST * cut / size)
     exchanges = -(-schedule.sweeps // _SWEEPS)
     temperatures = np.append(
@@ -69,8 +69,10 @@ def _noise() -> Array:
 class _Step:
     """Vertices of one colour, which move at once."""
 
-    def __init__(self, state: PartitionedGraph, vertices: Array, width: int, toll: float) -> None:
-        """`toll` is the gain that a vertex of size 1 loses by being away from its origin."""
+    def __init__(
+        self, state: PartitionedGraph, vertices: Array, width: int, penalty: float
+    ) -> None:
+        """`penalty` is the gain that a vertex of size 1 loses by being away from its origin."""
         self.vertices, self.own = vertices, state.parts.take(vertices)
         self.neighbours, weights = state.graph.table(vertices, width)
         self.weights = state.graph.vertex_weights.take(vertices).astype(np.float32)
@@ -86,20 +88,20 @@ class _Step:
             typical = np.einsum("ij,ij->j", real, real) / np.maximum(total, 1)
             self._sum = np.min_scalar_type(-2 * int(total.max(initial=0)) - 1)
             self.bonus, self.edge_weights = None, weights.astype(self._sum)
-        self.homes, self.tolls = vertices[:0], self.weights[:0]
+        self.homes, self.penalties = vertices[:0], self.weights[:0]
         if state.origin is not None:
             self.homes = state.origin.parts.take(vertices)
-            self.tolls = (toll * state.origin.sizes.take(vertices)).astype(np.float32)
+            self.penalties = (penalty * state.origin.sizes.take(vertices)).astype(np.float32)
         # About where order breaks down in a lattice of such vertices.
         self.critical = np.maximum(0.55 * (total - np.float32(1.6) * typical), 0.2 * typical)
 
     def run(
-        self, parts: Array, temperature: np.float32, prices: Array, reach: np.float32, lot: int
+        self, parts: Array, temperature: np.float32, prices: Array, reach: np.float32, draw: int
     ) -> None:
-        """Offer each vertex the part of one of its neighbours. `lot` is a random integer."""
+        """Offer each vertex the part of one of its neighbours. `draw` is a random integer."""
         # An odd factor shuffles the other parts, and leaves 0 for the vertex's own.
         modulus = 1 << 8 * parts.itemsize
-        factor = (lot >> 20 | 1) % modulus
+        factor = (draw >> 20 | 1) % modulus
         others = parts.take(self.neighbours, mode="wrap")
         others ^= self.own
         others *= parts.dtype.type(factor)
@@ -108,7 +110,7 @@ class _Step:
         signs -= (others == 0).view(np.int8)
         if self.edge_weights is not None:
             signs = signs * self.edge_weights
-        shift = lot % (3 * _STEP)
+        shift = draw % (3 * _STEP)
         gains = _noise()[shift : shift + len(offer)] * self.critical
         gains *= temperature
         gains += np.add.reduce(signs, axis=0, dtype=self._sum)
@@ -116,8 +118,8 @@ class _Step:
             gains += self.bonus
         if len(self.homes):
             offered = offer * parts.dtype.type(pow(factor, -1, modulus)) ^ self.own
-            gains += self.tolls * (offered == self.homes)
-            gains -= self.tolls * (self.own == self.homes)
+            gains += self.penalties * (offered == self.homes)
+            gains -= self.penalties * (self.own == self.homes)
         hopeful = ((gains > self.weights * -reach) & (offer != 0)).nonzero()[0]
         sources = self.own.take(hopeful)
         targets = offer.take(hopeful) * parts.dtype.type(pow(factor, -1, modulus)) ^ sources
@@ -130,9 +132,9 @@ class _Step:
 class _Annealer:
     """Sweeps over a band of vertices around the boundary. Every method is collective."""
 
-    def __init__(self, state: PartitionedGraph, seed: int, toll: float) -> None:
-        graph, self._state, self._toll = state.graph, state, toll
-        self._lot, self._turn = seed * 7919 + graph.team.rank + 1, 0
+    def __init__(self, state: PartitionedGraph, seed: int, penalty: float) -> None:
+        graph, self._state, self._penalty = state.graph, state, penalty
+        self._draw, self._turn = seed * 7919 + graph.comm.rank + 1, 0
         # From 1; 0 for a vertex that has none yet, and for ghosts.
         self._colours = np.zeros(len(state.parts), np.uint8)
         self._widest = _widest(graph)
@@ -148,9 +150,9 @@ class _Annealer:
         # Of two ranks, only one at a time may move the vertices at which they meet.
         self._turn += 1
         tails, ghosts = graph.ghost_edges
-        order = scramble(np.arange(graph.team.size) + (self._turn // 2 << 32))
+        order = scramble(np.arange(graph.comm.size) + (self._turn // 2 << 32))
         order = order if self._turn % 2 else ~order
-        waits = order[graph.ranges.rank_of(graph.ghosts)] > order[graph.team.rank]
+        waits = order[graph.ranges.rank_of(graph.ghosts)] > order[graph.comm.rank]
         marks[tails[waits[ghosts - graph.count]]] = False
         band = np.flatnonzero(marks[: graph.count])
         degrees = graph.degrees(band)
@@ -161,14 +163,14 @@ class _Annealer:
             members = np.flatnonzero(colours == colour)
             for piece in chunks(len(members), _STEP):
                 width = max(int(degrees[members[piece]].max()), 1)
-                self._steps.append(_Step(state, band[members[piece]], width, self._toll))
+                self._steps.append(_Step(state, band[members[piece]], width, self._penalty))
 
         # Prices are in units of what sets a part's boundary moving, whatever its weights.
         parts = state.parts.take(boundary)
         scales = np.bincount(parts, graph.vertex_weights.take(boundary), state.count)
         critical = sum(float(step.critical.sum()) for step in self._steps)
         weight = sum(float(step.weights.sum()) for step in self._steps)
-        totals = graph.team.sum(np.array([*scales.tolist(), critical, weight, len(parts)], float))
+        totals = graph.comm.sum(np.array([*scales.tolist(), critical, weight, len(parts)], float))
         self._boundary_weights = totals[:-3]
         self._unit = totals[-3] / max(totals[-2], 1e-300)
         self._vertex_weight = self._boundary_weights.sum() / max(totals[-1], 1)
@@ -179,8 +181,8 @@ class _Annealer:
         reach, before = prices.max() - prices.min(), [step.own.copy() for step in self._steps]
         for _ in range(_SWEEPS):
             for step in self._steps:
-                self._lot = (self._lot * 6364136223846793005 + 1442695040888963407) % 2**64
-                step.run(state.parts, np.float32(temperature), prices, reach, self._lot >> 16)
+                self._draw = (self._draw * 6364136223846793005 + 1442695040888963407) % 2**64
+                step.run(state.parts, np.float32(temperature), prices, reach, self._draw >> 16)
         for step, sources in zip(self._steps, before, strict=True):
             moved = (step.own != sources).nonzero()[0]
             state.moved(step.vertices.take(moved), sources.take(moved), step.own.take(moved))

@@ -14,17 +14,17 @@ def absorb_strays(state: PartitionedGraph, pieces: Pieces, heaviest: float) -> b
 
     A piece is stray if its part has a heavier one. Collective; returns whether any moved.
     """
-    team, ranges = state.team, pieces.ranges
+    comm, ranges = state.comm, pieces.ranges
     if pieces.total <= np.count_nonzero(state.loads):
         return False
     # The rank that has a piece's lowest block speaks for it.
-    roots = Lookup(team, ranges, pieces.labels)
+    roots = Lookup(comm, ranges, pieces.labels)
     weights = np.bincount(roots.asked, roots.route.send(pieces.weights.astype(float)), ranges.count)
     largest = np.zeros(state.count)
     np.maximum.at(largest, pieces.parts, weights)
-    stray = (weights <= heaviest) & (weights < team.max(largest)[pieces.parts])
+    stray = (weights <= heaviest) & (weights < comm.max(largest)[pieces.parts])
     others, blocks = localize(ranges, pieces.blocks)
-    foreign = Lookup(team, ranges, others)
+    foreign = Lookup(comm, ranges, others)
 
     def of_blocks(values: Array) -> Array:
         """Given a value at each piece's lowest block, that of each index in `blocks`."""
@@ -35,10 +35,10 @@ def absorb_strays(state: PartitionedGraph, pieces: Pieces, heaviest: float) -> b
     leaving = state.graph.extended(take(of_blocks(stray), blocks))
     # Two strays that took each other's parts would gain nothing.
     kept = np.flatnonzero(leaving.take(tails) & ~leaving.take(heads))
-    if not team.any(len(kept)):
+    if not comm.any(len(kept)):
         return False
     labels = of_blocks(ranges.ids())[blocks[tails[kept]]]
-    route = Route.by_id(team, ranges, labels)
+    route = Route.by_id(comm, ranges, labels)
     keys = route.send(labels * state.count + state.parts.take(heads[kept]))
     keys, totals = sum_by_key(keys, route.send(edge_weights[kept].astype(np.int64)))
     labels, parts = np.divmod(keys[best_of_groups(keys // state.count, totals)], state.count)

@@ -13,7 +13,7 @@ from parmesh.graph.partitioned import Origin
 
 # With fewer vertices than this to a part, METIS may fail, and says so on standard output.
 _FEWEST = 8
-# How much of the room between the mean load and the limit each trial of packing may fill.
+# How much of the slack between the mean load and the limit each trial of packing may fill.
 _FILLS = (0.9, 0.9, 0.5, 0.1)
 
 # The name of a method, and the part that it gives to each vertex.
@@ -44,7 +44,7 @@ def from_origin(
     """Partitions that move few vertices.
 
     They are the origin itself, for the balancer to mend; the origin with some of its pieces moved
-    whole; the origin with each excess cut off and sent straight to a part with room; and the
+    whole; the origin with each excess cut off and sent straight to a part with slack; and the
     `fresh` trials, numbered to match the origin.
     """
     homes = origin.parts.astype(np.intp)

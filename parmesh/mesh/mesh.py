@@ -10,7 +10,7 @@ from parmesh.arrays import Array
 from parmesh.mesh.edits import EDITABLE, ByType, CellBlocks, checked_coords, read_only
 from parmesh.mesh.groups import Families, Groups
 from parmesh.mesh.slab import Header, Tags, first_ids
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.halo import Halo
 from parmesh.parallel.library import MPI
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 # Attributes of nodes and cells that are worked out from the others, and those that are set once.
 _DERIVED = ("owned", "groups", "numbers", "names")
-_SET_ONCE = ("rank", "total", "totals", "global_ids", "owners", "halo")
+_SET_ONCE = ("_rank", "total", "totals", "global_ids", "owners", "halo")
 
 
 @dataclass(eq=False, repr=False)
@@ -30,13 +30,13 @@ class Entities:
     other edit raises.
     """
 
-    rank: int
+    _rank: int
     # How many there are in the whole mesh.
     total: int
     global_ids: Array
     owners: Array
-    tags: Tags
-    families: Families
+    _tags: Tags
+    _families: Families
     halo: Halo
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -47,30 +47,30 @@ class Entities:
     @cached_property
     def owned(self) -> Array:
         """Mask of the entries that this rank owns."""
-        return read_only(self.owners == self.rank)
+        return read_only(self.owners == self._rank)
 
     @cached_property
     def groups(self) -> Groups:
         """Local indices by group name."""
-        return Groups(self.families, self.tags.families)
+        return Groups(self._families, self._tags.families)
 
     @cached_property
     def numbers(self) -> Array:
         """The file's own numbers; where it has none, the global ids plus one."""
-        own = self.tags.numbers
+        own = self._tags.numbers
         return read_only(self.global_ids + 1 if own is None else own.astype(np.int64, copy=False))
 
     @cached_property
     def names(self) -> Array | None:
         """The file's own names, as an array of strings; None if it has none."""
-        own = self.tags.names
+        own = self._tags.names
         return None if own is None else read_only(np.strings.decode(own, "utf-8"))
 
     def __len__(self) -> int:
         return len(self.global_ids)
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {len(self)} of {self.total} on rank {self.rank}>"
+        return f"<{type(self).__name__}: {len(self)} of {self.total} on rank {self._rank}>"
 
 
 @dataclass(eq=False, repr=False)
@@ -108,7 +108,7 @@ class Cells(Entities):
         starts = first_ids({kind: len(block) for kind, block in self.blocks.items()})
         return {kind: slice(at, at + len(self.blocks[kind])) for kind, at in starts.items()}
 
-    def owned_rows(self, kind: str) -> slice:
+    def _owned_rows(self, kind: str) -> slice:
         """The rows of a block that this rank owns, which are always consecutive."""
         owned = self.owned[self.slices[kind]]
         start = int(owned.argmax()) if len(owned) else 0
@@ -159,8 +159,8 @@ class StoredParts:
 class Mesh:
     """One rank's nodes and cells, with what is known of the whole mesh."""
 
-    team: Team
-    header: Header
+    _comm: Communicator
+    _header: Header
     nodes: Nodes
     cells: Cells
     partition: Partition
@@ -169,9 +169,9 @@ class Mesh:
     # With `abscissa=True`, the curvilinear abscissa at the two nodes of each local cell.
     abscissa: Array | None = None
     # None unless `read` was given a folder of parts.
-    stored: StoredParts | None = None
+    _stored: StoredParts | None = None
     # The entries of the option `together` that the cells were shared out with.
-    together: tuple[tuple[str, ...], ...] = ()
+    _together: tuple[tuple[str, ...], ...] = ()
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in ("nodes", "cells") and name in vars(self):
@@ -181,25 +181,25 @@ class Mesh:
     @property
     def comm(self) -> MPI.Intracomm:
         """The communicator that the mesh was read on; once that is freed, a duplicate of it."""
-        return self.team.comm
+        return self._comm.mpi
 
     @property
     def name(self) -> str:
-        return self.header.name
+        return self._header.name
 
     @property
     def title(self) -> str:
-        return self.header.title
+        return self._header.title
 
     @property
     def format(self) -> str:
         """The format of the file that was read."""
-        return self.header.format
+        return self._header.format
 
     @property
     def alarms(self) -> tuple[str, ...]:
         """The alarms given while reading, on every rank."""
-        return tuple(self.header.alarms)
+        return tuple(self._header.alarms)
 
     def gather(self, root: int = 0) -> "Mesh | None":
         """The whole mesh on rank `root`, on a communicator of its own; None elsewhere.

@@ -29,14 +29,14 @@ def to_meshio(mesh: Mesh) -> "meshio.Mesh":
             "or parmesh with its extra `meshio`"
         ) from error
 
-    nodes, cells, header = mesh.nodes, mesh.cells, mesh.header
+    nodes, cells, header = mesh.nodes, mesh.cells, mesh._header
     slices = {kind: rows for kind, rows in cells.slices.items() if rows.stop > rows.start}
     blocks = []
     for kind in cells.blocks:
         name = VTK_TYPES[kind][1]
         if name is None:
             raise OutputError(
-                f"{mesh.header.source}: meshio has no type for {kind} cells; "
+                f"{mesh._header.source}: meshio has no type for {kind} cells; "
                 "write a .vtkhdf file, which ParaView and PyVista open"
             )
         if kind in slices:

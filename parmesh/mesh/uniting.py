@@ -7,7 +7,7 @@ import numpy as np
 from parmesh.arrays import Array
 from parmesh.mesh.groups import Families, Label
 from parmesh.mesh.slab import NO_NUMBER, Tags
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 
 # A family's groups, and its label or nothing.
 _Key = tuple[tuple[int, ...], tuple[Label, ...]]
@@ -46,14 +46,14 @@ def unite_families(
     ]
 
 
-def unite_tags(team: Team, tagged: Sequence[tuple[Tags, Array]]) -> None:
+def unite_tags(comm: Communicator, tagged: Sequence[tuple[Tags, Array]]) -> None:
     """Give each optional array, with one dtype, to all tags or to none. Collective.
 
     Each rank passes its tags, with the global ids of their rows.
     """
 
     def widest(arrays: list[Array | None]) -> int:
-        return team.max(max((each.itemsize for each in arrays if each is not None), default=0))
+        return comm.max(max((each.itemsize for each in arrays if each is not None), default=0))
 
     number_bytes = widest([tags.numbers for tags, _ in tagged])
     name_bytes = widest([tags.names for tags, _ in tagged])

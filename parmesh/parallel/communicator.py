@@ -1,7 +1,7 @@
 """A communicator whose ranks fail together.
 
-Every collective of a `Team` starts with a roll call: a one-integer reduction that asks whether
-any rank has failed. A rank that meets an exception inside `with team.together():` answers the
+Every collective of a `Communicator` starts with a roll call: a one-integer reduction that asks whether
+any rank has failed. A rank that meets an exception inside `with comm.sharing_errors():` answers the
 next roll call, wherever the others have got to, and all of them raise. Code between collectives
 may therefore raise freely, on any one rank. Buffers are allocated before the roll call, so that
 nothing can fail between it and the data that follows. For the same reason, Ctrl-C is held back
@@ -47,7 +47,7 @@ def _pieces(array: Array) -> list[Array]:
     return [raw[piece] for piece in chunks(len(raw), MAX_MESSAGE_BYTES)]
 
 
-class Team:
+class Communicator:
     """The ranks of a communicator. Making one, and every method, is collective."""
 
     def __init__(self, comm: MPI.Intracomm | None = None) -> None:
@@ -56,32 +56,32 @@ class Team:
             raise OptionError(f"comm cannot be {comm!r}; pass an mpi4py intracommunicator")
         require_joined(comm)
         self._given, self._copy = comm, private_copy(comm)
-        self.private = self._copy.comm
+        self.duplicate = self._copy.comm
         self.rank: int = comm.Get_rank()
         self.size: int = comm.Get_size()
         self.is_root = self.rank == 0
         self.stages = Stages()
         # Whether rank 0 alone writes a file that MPI-IO could have all ranks write.
         self.root_writes = False
-        self._call, self._answer = np.zeros(1, np.int32), np.zeros(1, np.int32)
+        self._status, self._answer = np.zeros(1, np.int32), np.zeros(1, np.int32)
 
     @property
-    def comm(self) -> MPI.Intracomm:
+    def mpi(self) -> MPI.Intracomm:
         """The caller's communicator; once that is freed, its duplicate. Not collective."""
-        return self.private if self._copy.original_is_freed else self._given
+        return self.duplicate if self._copy.original_is_freed else self._given
 
     def new_label(self) -> int:
         """A number that is the same on all ranks, and new for this communicator."""
-        self.roll_call()
-        return self._copy.roll_calls
+        self.check_errors()
+        return self._copy.error_checks
 
     @staticmethod
-    def alone() -> "Team":
-        """A team of this rank only. Not collective."""
-        return Team(MPI.COMM_SELF)
+    def serial() -> "Communicator":
+        """A comm of this rank only. Not collective."""
+        return Communicator(MPI.COMM_SELF)
 
     @contextmanager
-    def together(self, subject: str = "") -> Iterator[None]:
+    def sharing_errors(self, subject: str = "") -> Iterator[None]:
         """Raise on all ranks what any rank raises in the block; the lowest such rank speaks.
 
         Blocks nest. Put one inside any `with` or `try` whose clean-up is itself collective.
@@ -91,16 +91,16 @@ class Team:
             try:
                 yield
             except BaseException as error:
-                if isinstance(error, GeneratorExit) or self.private.handle in _shared_on(error):
+                if isinstance(error, GeneratorExit) or self.duplicate.handle in _shared_on(error):
                     raise
-                self.roll_call(self._shareable(error, subject))
+                self.check_errors(self._shareable(error, subject))
             else:
-                self.roll_call()
+                self.check_errors()
 
     def _shareable(self, error: BaseException, subject: str) -> BaseException:
         if isinstance(error, _FORESEEN):
             return error
-        rank = MPI.COMM_WORLD.Get_rank() if self.comm == MPI.COMM_SELF else self.rank
+        rank = MPI.COMM_WORLD.Get_rank() if self.mpi == MPI.COMM_SELF else self.rank
         where = f"{subject}: " * bool(subject) + f"rank {rank}"
         stage = f" in the {self.stages.current} stage" if self.stages.current else ""
         if isinstance(error, MemoryError):
@@ -111,25 +111,25 @@ class Team:
         shared.__cause__ = error
         return shared
 
-    def roll_call(self, error: BaseException | None = None) -> None:
+    def check_errors(self, error: BaseException | None = None) -> None:
         """Raise if any rank has failed. Call it just before using another library's collective."""
         if interrupted():
             error = KeyboardInterrupt()
-        self._call[0] = self.size if error is None else self.rank
-        self.private.Allreduce(self._call, self._answer, MPI.MIN)
-        self._copy.roll_calls += 1
+        self._status[0] = self.size if error is None else self.rank
+        self.duplicate.Allreduce(self._status, self._answer, MPI.MIN)
+        self._copy.error_checks += 1
         first = int(self._answer[0])
         if first < self.size:
-            kind, arguments = self.private.bcast(error and (type(error), error.args), first)
+            kind, arguments = self.duplicate.bcast(error and (type(error), error.args), first)
             shared = error if first == self.rank and error else kind(*arguments)
-            _shared_on(shared).add(self.private.handle)
+            _shared_on(shared).add(self.duplicate.handle)
             raise shared
 
     def _reduce(self, value: Amount, operation: MPI.Op) -> Amount:
         mine = np.array(value, order="C")
         result = np.empty_like(mine)
-        self.roll_call()
-        self.private.Allreduce(mine, result, operation)
+        self.check_errors()
+        self.duplicate.Allreduce(mine, result, operation)
         reduced: Amount = result if isinstance(value, np.ndarray) else result.item()
         return reduced
 
@@ -149,47 +149,47 @@ class Team:
         """Whether `flag` is true on some rank."""
         return self.max(int(bool(flag))) > 0
 
-    def sum_before(self, values: Array) -> Array:
+    def exscan(self, values: Array) -> Array:
         """The sum over the lower ranks."""
         mine = np.ascontiguousarray(values)
         result = np.zeros_like(mine)
-        self.roll_call()
-        self.private.Exscan(mine, result, MPI.SUM)
+        self.check_errors()
+        self.duplicate.Exscan(mine, result, MPI.SUM)
         return np.zeros_like(mine) if self.is_root else result
 
-    def table(self, values: Sequence[int] | Array) -> Array:
+    def allgather(self, values: Sequence[int] | Array) -> Array:
         """Every rank's integers, as a (ranks, len(values)) array."""
         mine = np.array(values, np.int64)
         result = np.empty((self.size, len(mine)), np.int64)
-        self.roll_call()
-        self.private.Allgather(mine, result)
+        self.check_errors()
+        self.duplicate.Allgather(mine, result)
         return result
 
-    def swap_counts(self, counts: Array) -> Array:
+    def alltoall(self, counts: Array) -> Array:
         """Given an integer for each rank, the integer that each rank has for this one."""
         mine = np.ascontiguousarray(counts, np.int64)
         result = np.empty_like(mine)
-        self.roll_call()
-        self.private.Alltoall(mine, result)
+        self.check_errors()
+        self.duplicate.Alltoall(mine, result)
         return result
 
     def broadcast(self, value: T, source: int = 0) -> T:
         """One rank's value. It is pickled: not for bulk data."""
         packed = pickle.dumps(value if self.rank == source else None, pickle.HIGHEST_PROTOCOL)
-        self.roll_call()
-        return cast(T, pickle.loads(self.private.bcast(packed, source)))
+        self.check_errors()
+        return cast(T, pickle.loads(self.duplicate.bcast(packed, source)))
 
-    def collect(self, value: T) -> list[T]:
+    def allgather_objects(self, value: T) -> list[T]:
         """Every rank's value, on every rank. They are pickled: not for bulk data."""
         packed = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
-        self.roll_call()
-        return [pickle.loads(each) for each in self.private.allgather(packed)]
+        self.check_errors()
+        return [pickle.loads(each) for each in self.duplicate.allgather(packed)]
 
     def on_root(self, work: Callable[[], T]) -> T:
         """Run `work` on rank 0 only and broadcast its small result."""
         return cast(T, self.broadcast(work() if self.is_root else None))
 
-    def transfer(self, sends: Messages, receives: Messages, *, roll_call: bool = True) -> None:
+    def sendrecv(self, sends: Messages, receives: Messages, *, check_errors: bool = True) -> None:
         """Send and fill contiguous arrays, given as (other rank, array), of any size and type.
 
         Without the roll call only the ranks named take part.
@@ -198,14 +198,14 @@ class Team:
         span = MAX_PEERS if len(sends) + len(receives) > 2 * MAX_PEERS else self.size
         waves: dict[int, list[tuple[Callable[..., MPI.Request], Array, int]]] = {}
         for post, way, messages in (
-            (self.private.Irecv, -1, receives),
-            (self.private.Isend, 1, sends),
+            (self.duplicate.Irecv, -1, receives),
+            (self.duplicate.Isend, 1, sends),
         ):
             for rank, array in messages:
                 wave = waves.setdefault(way * (rank - self.rank) % self.size // span, [])
                 wave += [(post, piece, rank) for piece in _pieces(array)]
-        if roll_call:
-            self.roll_call()
+        if check_errors:
+            self.check_errors()
         for _, wave in sorted(waves.items()):
             MPI.Request.Waitall([post([piece, MPI.BYTE], rank) for post, piece, rank in wave])
 

@@ -21,7 +21,7 @@ class PrivateCopy:
         self.comm = comm.Dup()
         self.original_is_freed = False
         # The same on every rank, since each takes part in each roll call.
-        self.roll_calls = 0
+        self.error_checks = 0
         weakref.finalize(self, _unused.append, self.comm)
 
 

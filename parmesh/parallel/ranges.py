@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from parmesh.arrays import Array, even_starts, starts_of
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 
 # With up to this many bounds, comparing with each is faster than a binary search.
 _FEW_RANKS = 16
@@ -19,14 +19,14 @@ class Ranges:
     rank: int
 
     @staticmethod
-    def even(team: Team, total: int) -> "Ranges":
+    def even(comm: Communicator, total: int) -> "Ranges":
         """Shares that differ by at most one. Not collective."""
-        return Ranges(even_starts(total, team.size), team.rank)
+        return Ranges(even_starts(total, comm.size), comm.rank)
 
     @staticmethod
-    def of_counts(team: Team, count: int) -> "Ranges":
+    def of_counts(comm: Communicator, count: int) -> "Ranges":
         """Shares of the size that each rank passes. Collective."""
-        return Ranges(starts_of(team.table([count])[:, 0]), team.rank)
+        return Ranges(starts_of(comm.allgather([count])[:, 0]), comm.rank)
 
     @property
     def start(self) -> int:

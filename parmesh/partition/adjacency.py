@@ -34,13 +34,13 @@ _CROWD = 8
 
 def cell_graph(share: CurveShare, weights: Array) -> Graph:
     """The graph whose vertices are the blocks' cells, in order, with these weights. Collective."""
-    team, count = share.team, len(weights)
-    ranges = Ranges.of_counts(team, count)
+    comm, count = share.comm, len(weights)
+    ranges = Ranges.of_counts(comm, count)
     runs = _Runs(share)
     width = max(len(block.cell.sides(block.cell.dimension - 1)) for block in share.blocks)
 
     hashes, lowest, places = _handed_on(runs, width)
-    route = Route.by_id(team, share.ranges, lowest)
+    route = Route.by_id(comm, share.ranges, lowest)
     run_of = runs.of_labels(route.send(lowest))
     order = radix_order(run_of, len(runs.ends))
     starts = starts_of(np.bincount(run_of, minlength=len(runs.ends))).tolist()
@@ -81,21 +81,21 @@ def cell_graph(share: CurveShare, weights: Array) -> Graph:
 
     ends = global_ids(np.concatenate(crowds, axis=1))
     ends = np.concatenate([ends, ends[::-1]], axis=1)
-    tails, further = Route.by_id(team, ranges, ends[0]).send(ends.T).T
+    tails, further = Route.by_id(comm, ranges, ends[0]).send(ends.T).T
     heads = np.concatenate([heads, further]) - ranges.start
     outside = np.flatnonzero((heads < 0) | (heads >= count))
     ghosts, (slots,) = compact([heads[outside] + ranges.start])
     heads[outside] = slots + count
     flat[places] = heads[: len(places)]
     if not len(tails):
-        return Graph(team, ranges, weights, ghosts, table)
+        return Graph(comm, ranges, weights, ghosts, table)
     size = count + len(ghosts)
     tails, heads = np.divmod(distinct((tails - ranges.start) * size + heads[len(places) :]), size)
     used = table != np.arange(count)[:, None]
     offsets = starts_of(used.sum(axis=1))
     neighbours = np.insert(table[used], offsets[tails], heads)
     offsets += starts_of(np.bincount(tails, minlength=count))
-    return Graph(team, ranges, weights, ghosts, neighbours, offsets)
+    return Graph(comm, ranges, weights, ghosts, neighbours, offsets)
 
 
 class _Runs:

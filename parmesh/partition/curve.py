@@ -7,7 +7,7 @@ import numpy as np
 from parmesh.arrays import Array, chunks, index_type, join, radix_order, relabel, take
 from parmesh.mesh.cell_types import CELL_TYPES, CellType
 from parmesh.mesh.slab import Slab
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import Lookup, Route
 from parmesh.parallel.ranges import Ranges
 from parmesh.parallel.sort import positions, splitters
@@ -18,11 +18,11 @@ _BITS = 14
 _SAMPLING = 64
 
 
-def morton_keys(team: Team, coords: Array) -> Array:
+def morton_keys(comm: Communicator, coords: Array) -> Array:
     """Each point's key on a Z-order curve through the cube around all points. Collective."""
     # Halved, so that no difference overflows.
-    low = team.min(np.array([axis.min(initial=np.inf) for axis in coords.T])) / 2
-    high = team.max(np.array([axis.max(initial=-np.inf) for axis in coords.T])) / 2
+    low = comm.min(np.array([axis.min(initial=np.inf) for axis in coords.T])) / 2
+    high = comm.max(np.array([axis.max(initial=-np.inf) for axis in coords.T])) / 2
     size = max(float((high - low).max()), np.finfo(float).tiny)
     values = np.arange(1 << _BITS)
     spread = np.bitwise_or.reduce([(values >> bit & 1) << 3 * bit for bit in range(_BITS)])
@@ -34,24 +34,24 @@ def morton_keys(team: Team, coords: Array) -> Array:
     return keys
 
 
-def label_nodes(team: Team, slab: Slab, marked: list[int]) -> dict[str, Array]:
+def label_nodes(comm: Communicator, slab: Slab, marked: list[int]) -> dict[str, Array]:
     """The corners of the slab's cells, as labels that ascend along the curve. Collective.
 
     Bit i of a label is set if the node is a corner of a cell of dimension `marked[i]`. A point
     cell may lie on any node of another cell, so if there are any, all nodes are given.
     """
     share = slab.nodes
-    labels = positions(team, morton_keys(team, share.values)) << len(marked)
+    labels = positions(comm, morton_keys(comm, share.values)) << len(marked)
     labels = labels.astype(index_type(share.ranges.total << len(marked)))
     corners = {
         kind: each.values[:, : CELL_TYPES[kind].corners] for kind, each in slab.cells.items()
     }
     for kind, nodes in corners.items():
         if (dimension := CELL_TYPES[kind].dimension) in marked:
-            route = Route.by_id(team, share.ranges, nodes.ravel())
+            route = Route.by_id(comm, share.ranges, nodes.ravel())
             labels[route.send(nodes.ravel()) - share.ranges.start] |= 1 << marked.index(dimension)
     arrays = [slab.cells[kind].values if "POI1" in corners else corners[kind] for kind in corners]
-    found = relabel(arrays, lambda ids: Lookup(team, share.ranges, ids).get(labels), exact=False)
+    found = relabel(arrays, lambda ids: Lookup(comm, share.ranges, ids).get(labels), exact=False)
     return dict(zip(corners, found, strict=True))
 
 
@@ -70,7 +70,7 @@ class Block:
 class CurveShare:
     """This rank's range of the nodes' labels, and the cells whose lowest label lies in it."""
 
-    team: Team
+    comm: Communicator
     ranges: Ranges
     # A label's bucket is its distance from the start of the range, shifted right by this.
     shift: int
@@ -107,7 +107,12 @@ def _lowest(nodes: Array) -> Array:
 
 
 def along_curve(
-    team: Team, labels: dict[str, Array], staying: dict[str, Array], end: int, *, exact: bool
+    comm: Communicator,
+    labels: dict[str, Array],
+    staying: dict[str, Array],
+    end: int,
+    *,
+    exact: bool,
 ) -> tuple[CurveShare, dict[str, Migration]]:
     """Send the cells to their ranks on the curve, but for the rows `staying`. Collective.
 
@@ -120,16 +125,16 @@ def along_curve(
         np.delete(_lowest(nodes[::_SAMPLING]), rows[rows % _SAMPLING == 0] // _SAMPLING)
         for nodes, rows in zip(labels.values(), map(staying.__getitem__, labels), strict=True)
     ]
-    bounds = np.concatenate([[0], splitters(team, np.sort(join(sample))), [end]])
-    ranges = Ranges(bounds, team.rank)
+    bounds = np.concatenate([[0], splitters(comm, np.sort(join(sample))), [end]])
+    ranges = Ranges(bounds, comm.rank)
     shift = 0 if exact else max(ranges.count.bit_length() - 16, 0)
 
     blocks, migrations = [], {}
     for kind in list(labels):
         nodes = labels.pop(kind)
         ranks = ranges.rank_of(_lowest(nodes))
-        ranks[staying[kind]] = team.size
-        route = Route.to(team, ranks)
+        ranks[staying[kind]] = comm.size
+        route = Route.to(comm, ranks)
         del ranks
         nodes = route.send(nodes)
         buckets = _lowest(nodes)
@@ -142,4 +147,4 @@ def along_curve(
             buckets[rows] = (columns[:, rows].min(axis=0) - ranges.start) >> shift
         blocks.append(Block(CELL_TYPES[kind], columns, buckets))
         migrations[kind] = Migration(route, order)
-    return CurveShare(team, ranges, shift, blocks), migrations
+    return CurveShare(comm, ranges, shift, blocks), migrations

@@ -18,7 +18,7 @@ from parmesh.arrays import (
 from parmesh.mesh.mesh import Cells, Mesh, Nodes, Partition
 from parmesh.mesh.slab import Slab, Tags, first_ids
 from parmesh.mesh.whole import imbalance, replicate
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import Lookup, Route
 from parmesh.parallel.halo import Halo
 from parmesh.partition.directory import Directory
@@ -33,31 +33,33 @@ class _Batch:
     tags: Tags
 
 
-def distribute(team: Team, slab: Slab, owners: dict[str, Array], partition: Partition) -> Mesh:
+def distribute(
+    comm: Communicator, slab: Slab, owners: dict[str, Array], partition: Partition
+) -> Mesh:
     """Send each slab cell to the rank in `owners`, with its nodes and ghosts. Collective.
 
     `partition` has the figures of `owners`, and the layers of ghosts that are wanted.
     The slab's cells and `owners` are used up, so that their memory is free as early as can be.
     Owned nodes, ghost nodes, and in each block owned and ghost cells, ascend by global id.
     """
-    if team.size == 1:
+    if comm.size == 1:
         whole = replace(partition, edge_cut=0, ghost_layers=None)
-        return replace(replicate(team, slab), partition=whole)
+        return replace(replicate(comm, slab), partition=whole)
     totals = slab.cell_totals()
     owned = {
-        kind: _migrate(team, slab, kind, first, owners.pop(kind))
+        kind: _migrate(comm, slab, kind, first, owners.pop(kind))
         for kind, first in first_ids(totals).items()
     }
     used, blocks = compact([batch.nodes for batch in owned.values()], reuse=True)
     for batch, block in zip(owned.values(), blocks, strict=True):
         batch.nodes = block
     del blocks
-    directory = Directory(team, slab.nodes.ranges, used)
-    ghosts, ghost_owners = _ghost_cells(team, directory, used, owned, partition.ghost_layers or 0)
+    directory = Directory(comm, slab.nodes.ranges, used)
+    ghosts, ghost_owners = _ghost_cells(comm, directory, used, owned, partition.ghost_layers or 0)
 
     outer = distinct(np.concatenate([used[:0], *(g.nodes.ravel() for g in ghosts.values())]))
     ids = np.sort(np.concatenate([used, outer[~find(used, outer)[1]], directory.orphans]))
-    nodes, local = _nodes(team, slab, directory, ids)
+    nodes, local = _nodes(comm, slab, directory, ids)
     del directory
 
     local_of_used = local[np.searchsorted(ids, used)]
@@ -71,42 +73,42 @@ def distribute(team: Team, slab: Slab, owners: dict[str, Array], partition: Part
         mine.nodes = block[:0]
         cell_blocks[kind] = block
         batches += [mine, theirs]
-        cell_owners += [np.broadcast_to(np.int32(team.rank), count), ghost_owners[kind]]
+        cell_owners += [np.broadcast_to(np.int32(comm.rank), count), ghost_owners[kind]]
     cell_ids = np.concatenate([used[:0], *(batch.ids for batch in batches)], dtype=np.int64)
     tags = Tags.join([batch.tags for batch in batches])
     del batches
     ranks = np.concatenate(cell_owners)
     cells = Cells(
-        team.rank,
+        comm.rank,
         sum(totals.values()),
         cell_ids,
         ranks,
         tags,
         slab.header.cell_families,
-        Halo.connect(team, cell_ids, ranks),
+        Halo.connect(comm, cell_ids, ranks),
         cell_blocks,
         totals,
     )
-    return Mesh(team, slab.header, nodes, cells, partition)
+    return Mesh(comm, slab.header, nodes, cells, partition)
 
 
-def figures_of(team: Team, owners: dict[str, Array], ghost_layers: int) -> Partition:
+def figures_of(comm: Communicator, owners: dict[str, Array], ghost_layers: int) -> Partition:
     """What is known of the ranks given to the slab's cells, without the cell graph. Collective."""
-    counts = np.zeros(team.size, np.int64)
+    counts = np.zeros(comm.size, np.int64)
     for ranks in owners.values():
-        counts += np.bincount(ranks, minlength=team.size)
-    return Partition(team.size, None, imbalance(team.sum(counts)), ghost_layers)
+        counts += np.bincount(ranks, minlength=comm.size)
+    return Partition(comm.size, None, imbalance(comm.sum(counts)), ghost_layers)
 
 
-def _migrate(team: Team, slab: Slab, kind: str, first_id: int, owners: Array) -> _Batch:
+def _migrate(comm: Communicator, slab: Slab, kind: str, first_id: int, owners: Array) -> _Batch:
     share = slab.cells.pop(kind)
-    route, start = Route.to(team, owners), first_id + share.ranges.start
+    route, start = Route.to(comm, owners), first_id + share.ranges.start
     ids = np.arange(start, start + len(owners), dtype=index_type(first_id + share.ranges.total))
     return _Batch(route.send(ids), route.send(share.values), share.tags.map(route.send))
 
 
 def _ghost_cells(
-    team: Team, directory: Directory, used: Array, owned: dict[str, _Batch], layers: int
+    comm: Communicator, directory: Directory, used: Array, owned: dict[str, _Batch], layers: int
 ) -> tuple[dict[str, _Batch], dict[str, Array]]:
     """Ghost cells by type, with global node ids, and their owners.
 
@@ -116,26 +118,26 @@ def _ghost_cells(
     lent = {kind: np.zeros(0, np.int64) for kind in owned}
     held, wanted = used, used[directory.shared]
     for layer in range(layers):
-        if not team.any(len(wanted)):
+        if not comm.any(len(wanted)):
             break
         node_ids, askers = directory.requests(wanted)
         nodes, order = sort_with_order(np.searchsorted(used, node_ids))
         reached = [used[:0]]
         for kind, batch in owned.items():
             rows, ranks = _cells_around(batch.nodes, len(used), nodes, askers[order])
-            loans = distinct(rows * team.size + ranks)
+            loans = distinct(rows * comm.size + ranks)
             loans = loans[~find(lent[kind], loans)[1]]
             lent[kind] = np.sort(np.concatenate([lent[kind], loans]))
             if layer + 1 < layers:
-                route = Route.to(team, loans % team.size)
-                reached.append(route.send(used[batch.nodes[loans // team.size]]).ravel())
+                route = Route.to(comm, loans % comm.size)
+                reached.append(route.send(used[batch.nodes[loans // comm.size]]).ravel())
         wanted = distinct(np.concatenate(reached))
         wanted = wanted[~find(held, wanted)[1]]
         held = np.sort(np.concatenate([held, wanted])) if len(wanted) else held
 
     ghosts, owners = {}, {}
     for kind, batch in owned.items():
-        route, rows = Route.to(team, lent[kind] % team.size), lent[kind] // team.size
+        route, rows = Route.to(comm, lent[kind] % comm.size), lent[kind] // comm.size
         ids, order = sort_with_order(route.send(batch.ids[rows]))
         nodes = route.send(used[batch.nodes[rows]])
         ghosts[kind] = _Batch(ids, nodes[order], batch.tags[rows].map(route.send)[order])
@@ -157,23 +159,23 @@ def _cells_around(
     return np.repeat(rows[at], counts), askers[spans(starts, counts)]
 
 
-def _nodes(team: Team, slab: Slab, directory: Directory, ids: Array) -> tuple[Nodes, Array]:
+def _nodes(comm: Communicator, slab: Slab, directory: Directory, ids: Array) -> tuple[Nodes, Array]:
     """The nodes with these ascending ids, owned ones first, and the local index of each id."""
     share = slab.nodes
-    lookup = Lookup(team, share.ranges, ids)
+    lookup = Lookup(comm, share.ranges, ids)
     owners = lookup.get(directory.owners)
-    order = np.argsort(owners != team.rank, kind="stable")
+    order = np.argsort(owners != comm.rank, kind="stable")
     local = np.empty(len(ids), index_type(len(ids)))
     local[order] = np.arange(len(ids))
     ids, owners = ids[order], owners[order]
     nodes = Nodes(
-        team.rank,
+        comm.rank,
         share.ranges.total,
         ids,
         owners,
         share.tags.map(lookup.get)[order],
         slab.header.node_families,
-        Halo.connect(team, ids, owners),
+        Halo.connect(comm, ids, owners),
         take(lookup.get(share.values), order),
     )
     return nodes, local

@@ -4,13 +4,13 @@ import numpy as np
 
 from parmesh.arrays import Array, chunks, representatives
 from parmesh.mesh.cell_types import CELL_TYPES, Corners
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import Route
 from parmesh.partition.sides import side_hashes, side_nodes
 
 
 def find_hosts(
-    team: Team, labels: dict[str, Array], marked: list[int], firsts: dict[str, int]
+    comm: Communicator, labels: dict[str, Array], marked: list[int], firsts: dict[str, int]
 ) -> dict[str, tuple[Array, Array]]:
     """By type, the rows of this rank's cells that have a host, and the hosts' ids. Collective.
 
@@ -37,7 +37,7 @@ def find_hosts(
 
         # Equal hashes meet on one rank, where a host, coming last, stands for them all.
         keys = np.concatenate(hashes)
-        route = Route.to(team, (keys >> np.uint64(20)).astype(np.uint32) % np.uint32(team.size))
+        route = Route.to(comm, (keys >> np.uint64(20)).astype(np.uint32) % np.uint32(comm.size))
         keys, hosts = route.send(keys), route.send(np.concatenate(ids))
         order = np.argsort(hosts >= 0, kind="stable")
         hosts[order] = hosts[order[representatives(keys[order])]]

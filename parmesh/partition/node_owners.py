@@ -8,7 +8,7 @@ wins each interface; interfaces then change sides for as long as that evens out 
 import numpy as np
 
 from parmesh.arrays import Array, best_of_groups, distinct, find, first_of_runs, since_first
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import gather
 
 # No interface changes sides once no part owns more than this over the mean.
@@ -18,7 +18,7 @@ _CANDIDATES = 6
 _ROUNDS, _STEPS = 3, 40
 
 
-def choose_owners(team: Team, nodes: Array, users: Array, loads: Array) -> Array:
+def choose_owners(comm: Communicator, nodes: Array, users: Array, loads: Array) -> Array:
     """The owner of each distinct one of `nodes`, in order. Collective.
 
     Each rank passes pairs of a node's global id and a part that uses it, node by node and with the
@@ -34,10 +34,10 @@ def choose_owners(team: Team, nodes: Array, users: Array, loads: Array) -> Array
     found = [np.flatnonzero(nodes[gap:] == nodes[:-gap]) for gap in range(1, _CANDIDATES)]
     lower, upper = np.concatenate(found), np.concatenate([r + 1 + g for g, r in enumerate(found)])
     keys = users[lower] * parts + users[upper]
-    interfaces = distinct(gather(team, distinct(keys), range(team.size)))
+    interfaces = distinct(gather(comm, distinct(keys), range(comm.size)))
     places, ends = np.searchsorted(interfaces, keys), np.array(np.divmod(interfaces, parts))
     counts = np.bincount(nodes)[nodes[lower]]
-    sizes = team.sum(
+    sizes = comm.sum(
         np.bincount(places, 2 / (counts * (counts - 1)), len(interfaces)).astype(float)
     )
 
@@ -47,26 +47,28 @@ def choose_owners(team: Team, nodes: Array, users: Array, loads: Array) -> Array
         wins = np.bincount(np.where(flipped[places], upper, lower), minlength=len(users))
         owners = np.maximum.reduceat(wins * parts + parts - 1 - users, starts)
         owners = parts - 1 - owners % parts
-        totals = team.sum(loads + np.bincount(owners, minlength=parts)).astype(float)
+        totals = comm.sum(loads + np.bincount(owners, minlength=parts)).astype(float)
         if totals.max() < least:
             least, best = totals.max(), owners
         if turn == _ROUNDS or not _even_out(totals, ends, sizes, flipped):
             break
-    return _leave_none_empty(team, *pairs, best.astype(np.int32), loads)
+    return _leave_none_empty(comm, *pairs, best.astype(np.int32), loads)
 
 
-def _leave_none_empty(team: Team, nodes: Array, users: Array, owners: Array, loads: Array) -> Array:
+def _leave_none_empty(
+    comm: Communicator, nodes: Array, users: Array, owners: Array, loads: Array
+) -> Array:
     """Give a node to each part that owns none, where it can be done. Collective.
 
     code_aster cannot use such a part. It takes a node from a part that has several, or from one
     that takes another in turn: an augmenting path of the matching between parts and nodes.
     """
-    while not (totals := team.sum(loads + np.bincount(owners, minlength=len(loads)))).all():
+    while not (totals := comm.sum(loads + np.bincount(owners, minlength=len(loads)))).all():
         first = first_of_runs(nodes)
         table = np.column_stack([nodes, users, owners[np.cumsum(first) - 1]]).astype(np.int64)
         usable: dict[int, list[int]] = {}
         owner_of, empty = {}, np.flatnonzero(totals == 0).tolist()
-        rows = gather(team, table[totals[users] <= 1], range(team.size))
+        rows = gather(comm, table[totals[users] <= 1], range(comm.size))
         for node, user, owner in sorted(rows.tolist()):
             usable.setdefault(user, []).append(node)
             owner_of[node] = owner

@@ -15,7 +15,7 @@ from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.mesh import Partition
 from parmesh.mesh.slab import Slab, first_ids
 from parmesh.mesh.whole import imbalance
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import Lookup, gather
 from parmesh.parallel.ranges import Ranges
 from parmesh.partition.adjacency import cell_graph
@@ -28,7 +28,7 @@ IMBALANCE_ALARM = "the imbalance of the"
 
 
 def partition(
-    team: Team,
+    comm: Communicator,
     slab: Slab,
     parts: int,
     steering: Steering,
@@ -50,11 +50,11 @@ def partition(
             take(steering.family_weights(slab.header, kind), share.tags.families)
             for kind, share in slab.cells.items()
         ])  # fmt: skip
-    cells = _Vertices(team, slab)
-    graph = cells.graph(None if weights is None else _scaled(team, weights, slab.header.source))
+    cells = _Vertices(comm, slab)
+    graph = cells.graph(None if weights is None else _scaled(comm, weights, slab.header.source))
     together = origin = None
     if steering.together:
-        labels = cells.forward(_together_labels(team, slab, steering, cells))
+        labels = cells.forward(_together_labels(comm, slab, steering, cells))
         together = by_label(graph, labels, len(steering.together))
     if current is not None:
         homes = cells.forward(current.astype(part_type(parts)))
@@ -69,9 +69,9 @@ def partition(
     return cells.back(found.parts), shape
 
 
-def _scaled(team: Team, weights: Array, source: str) -> Array:
+def _scaled(comm: Communicator, weights: Array, source: str) -> Array:
     """The weights as float64, scaled down or up by a power of two if they are extreme."""
-    largest = team.max(float(weights.max(initial=0)))
+    largest = comm.max(float(weights.max(initial=0)))
     if not largest:
         raise OptionError(f"{source}: every cell has the weight 0; give some a positive weight")
     exponent = 0 if 1 <= largest <= 2**20 else -np.frexp(largest)[1]
@@ -111,17 +111,17 @@ class _Vertices:
     arrays over this rank's slab, type after type.
     """
 
-    def __init__(self, team: Team, slab: Slab) -> None:
+    def __init__(self, comm: Communicator, slab: Slab) -> None:
         counts = {kind: share.ranges.count for kind, share in slab.cells.items()}
-        ranges, firsts = Ranges.of_counts(team, sum(counts.values())), first_ids(counts)
+        ranges, firsts = Ranges.of_counts(comm, sum(counts.values())), first_ids(counts)
         self._rows = {kind: slice(at, at + counts[kind]) for kind, at in firsts.items()}
         self._count = ranges.count
         *lower, top = sorted({CELL_TYPES[kind].dimension for kind in counts})
-        labels = label_nodes(team, slab, lower)
-        hosted = find_hosts(team, labels, lower, {k: ranges.start + at for k, at in firsts.items()})
+        labels = label_nodes(comm, slab, lower)
+        hosted = find_hosts(comm, labels, lower, {k: ranges.start + at for k, at in firsts.items()})
         self.hosted = _Hosted(
             np.concatenate([firsts[kind] + rows for kind, (rows, _) in hosted.items()]),
-            Lookup(team, ranges, np.concatenate([ids for _, ids in hosted.values()])),
+            Lookup(comm, ranges, np.concatenate([ids for _, ids in hosted.values()])),
         )
         # Whether most cells are simplices, which form no regular grid.
         self.simplices = (
@@ -135,7 +135,7 @@ class _Vertices:
         staying = {kind: rows for kind, (rows, _) in hosted.items()}
         end = slab.nodes.ranges.total << len(lower)
         self._share, self._migrations = along_curve(
-            team, labels, staying, end, exact=not self.simplices
+            comm, labels, staying, end, exact=not self.simplices
         )
 
     def graph(self, weights: Array | None) -> Graph:
@@ -164,7 +164,7 @@ class _Vertices:
         return {kind: found[rows] for kind, rows in self._rows.items()}
 
 
-def _together_labels(team: Team, slab: Slab, steering: Steering, cells: _Vertices) -> Array:
+def _together_labels(comm: Communicator, slab: Slab, steering: Steering, cells: _Vertices) -> Array:
     """For each cell, the first entry of `together` that it is bound to, or -1. Collective.
 
     Entries that share a cell, or the host of one, count as one.
@@ -174,13 +174,13 @@ def _together_labels(team: Team, slab: Slab, steering: Steering, cells: _Vertice
     families, entries = steering.family_entries(slab.header)
     of_family = np.full(len(slab.header.cell_families.groups), -1, np.int32)
     of_family[families] = entries
-    used = team.sum(np.bincount(family_of, minlength=len(of_family)))[families] > 0
+    used = comm.sum(np.bincount(family_of, minlength=len(of_family)))[families] > 0
     labels = take(of_family, family_of)
     theirs = hosts.route.send(labels[cells.hosted.cells])
     rows, theirs = hosts.asked[theirs >= 0], theirs[theirs >= 0]
     np.maximum.at(labels, rows, theirs)
     pairs = distinct(labels[rows].astype(np.int64) * count + theirs)
-    first, second = np.divmod(gather(team, pairs, range(team.size)), count)
+    first, second = np.divmod(gather(comm, pairs, range(comm.size)), count)
     roots = local_components(
         count, np.append(first, entries[used]), np.append(second, of_family[families[used]])
     )

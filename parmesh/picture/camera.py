@@ -6,7 +6,7 @@ import numpy as np
 
 from parmesh.arrays import Array
 from parmesh.mesh.mesh import Mesh
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 
 # Azimuth and elevation in degrees: for a solid, and to face a mesh that is flat along z, y or x.
 _SLANTED = (-52.0, 28.0)
@@ -28,15 +28,15 @@ class Projection:
 
 def project(mesh: Mesh, view: tuple[float, float] | None, width: int, height: int) -> Projection:
     """Look at the whole mesh from an azimuth and elevation, or from a fitting side. Collective."""
-    team, coords = mesh.team, mesh.nodes.coords
+    comm, coords = mesh._comm, mesh.nodes.coords
     points = np.zeros((len(coords), 3))
     points[:, : coords.shape[1]] = coords
-    centre, half = _box(team, points)
+    centre, half = _box(comm, points)
     flat = [side for axis, side in _FACING.items() if half[axis] <= 1e-9 * half.max()]
     axes = _axes(*(view or (*flat, _SLANTED)[0]))
     points = (points - centre) / (half.max() or 1) @ axes
 
-    centre, half = _box(team, points)
+    centre, half = _box(comm, points)
     size = np.array([width, height])
     fill = (half[:2] / (size * (0.5 - _MARGIN))).max()
     # A line seen from its end fills nothing.
@@ -45,10 +45,10 @@ def project(mesh: Mesh, view: tuple[float, float] | None, width: int, height: in
     return Projection(points, 2 * half[2] * scale, axes)
 
 
-def _box(team: Team, points: Array) -> tuple[Array, Array]:
+def _box(comm: Communicator, points: Array) -> tuple[Array, Array]:
     """The centre and the half sides of the box around all ranks' points."""
-    low = team.min(points.min(axis=0, initial=np.inf)) / 2
-    high = team.max(points.max(axis=0, initial=-np.inf)) / 2
+    low = comm.min(points.min(axis=0, initial=np.inf)) / 2
+    high = comm.max(points.max(axis=0, initial=-np.inf)) / 2
     return (low + high, high - low) if low[0] <= high[0] else (np.zeros(3), np.zeros(3))
 
 

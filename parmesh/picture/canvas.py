@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from parmesh.arrays import Array, chunks, distinct, spans
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 
 _SHADE_BITS, _RANK_BITS, _DEPTH_BITS = 8, 24, 30
 _WHITE = 2**_SHADE_BITS - 1
@@ -23,8 +23,8 @@ _LIFT = 2
 class Canvas:
     """One rank's picture, for depths from 0 to `depth` pixels. Only `merge` is collective."""
 
-    def __init__(self, team: Team, width: int, height: int, depth: float) -> None:
-        self._team, self._width, self._height = team, width, height
+    def __init__(self, comm: Communicator, width: int, height: int, depth: float) -> None:
+        self._comm, self._width, self._height = comm, width, height
         self._pixels = np.full(width * height, _EMPTY)
         self._nearest = -_LIFT * max(_RADII.values())
         self._levels = (2**_DEPTH_BITS - 1) / (depth - self._nearest)
@@ -45,7 +45,7 @@ class Canvas:
     def merge(self) -> None:
         """Keep at each pixel what is in front, over all ranks."""
         for band in chunks(len(self._pixels), 1 << 19):
-            self._pixels[band] = self._team.min(self._pixels[band])
+            self._pixels[band] = self._comm.min(self._pixels[band])
 
     def layers(self) -> tuple[Array, Array, Array]:
         """Images of the rank (-1 where there is nothing), the shade (0 to 1) and the depth."""

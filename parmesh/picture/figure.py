@@ -48,7 +48,7 @@ def _panel(figure: Figure, left: int, bottom: int, width: int, height: int) -> A
 
 
 def _title(mesh: Mesh) -> str:
-    title = printable(os.path.basename(os.path.abspath(mesh.header.source)))
+    title = printable(os.path.basename(os.path.abspath(mesh._header.source)))
     return title if len(title) <= _LONGEST_TITLE else title[: _LONGEST_TITLE - 3] + "..."
 
 

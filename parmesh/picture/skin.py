@@ -18,7 +18,7 @@ def skin(mesh: Mesh) -> list[Shapes]:
     """
     cells, shapes, volumes = mesh.cells, [], []
     for kind, block in cells.blocks.items():
-        cell, rows = CELL_TYPES[kind], cells.owned_rows(kind)
+        cell, rows = CELL_TYPES[kind], cells._owned_rows(kind)
         corners = block[rows, : cell.corners]
         indices = cells.slices[kind].start + np.arange(rows.start, rows.stop)
         if cell.dimension < 3:
@@ -37,13 +37,13 @@ def _outer_faces(mesh: Mesh, sides: list[tuple[Shapes, list[int]]]) -> list[Shap
 
     Faces are compared by a 64-bit hash alone: a clash would cost no more than a spot in a picture.
     """
-    team, node_hashes = mesh.team, scramble(mesh.nodes.global_ids)
+    comm, node_hashes = mesh._comm, scramble(mesh.nodes.global_ids)
     hashes = np.concatenate(
         [across(np.add, node_hashes, cells[:, face]) for (cells, _), face in sides]
     )
     outer = _unpaired(hashes)
     hashes = hashes[outer]
-    route = Route.to(team, (hashes % np.uint64(team.size)).astype(np.int32))
+    route = Route.to(comm, (hashes % np.uint64(comm.size)).astype(np.int32))
     outer[outer] = route.reply(_unpaired(route.send(hashes)))
     masks = np.split(outer, np.cumsum([len(cells) for (cells, _), _ in sides])[:-1])
     return [

@@ -55,23 +55,25 @@ def many_levels(monkeypatch):
 
 
 @pytest.fixture
-def cut_up(team):
+def cut_up(communicator):
     """Partition a graph and check the figures; gives every vertex's part, and the figures."""
 
     def work(graph, count, weights=None, *, edges=None, labels=None, homes=None, **options):
-        (total, pairs), mine = graph, slice(team.rank, None, team.size)
+        (total, pairs), mine = graph, slice(communicator.rank, None, communicator.size)
         weights = np.ones(total) if weights is None else weights
         edges = np.ones(len(pairs), int) if edges is None else edges
-        ranges = options.pop("ranges", None) or Ranges.even(team, total)
+        ranges = options.pop("ranges", None) or Ranges.even(communicator, total)
         ids = ranges.ids()
-        with team.together():
-            built = Graph.from_edges(team, ranges, weights[ids], (*pairs[mine].T, edges[mine]))
+        with communicator.sharing_errors():
+            built = Graph.from_edges(
+                communicator, ranges, weights[ids], (*pairs[mine].T, edges[mine])
+            )
             if labels is not None:
                 options["together"] = by_label(built, labels[ids], labels.max() + 1)
             if homes is not None:
                 options["origin"] = Origin(homes[ids].astype(np.uint8), np.ones(len(ids)))
             found = partition_graph(built, count, **options)
-        parts = np.concatenate(team.comm.allgather(found.parts)).astype(int)
+        parts = np.concatenate(communicator.mpi.allgather(found.parts)).astype(int)
         assert (found.edge_cut, found.pieces) == (cut_of(pairs, parts), pieces_of(pairs, parts))
         assert found.loads == pytest.approx(np.bincount(parts, weights, count))
         return parts, found
@@ -164,8 +166,8 @@ def test_few_components_leave_their_origin_and_none_is_cut(cut_up):
 
 
 @mpi
-def test_one_rank_may_hold_the_whole_graph(team, cut_up):
-    ranges = Ranges.of_counts(team, 900 * (team.rank == team.size - 1))
+def test_one_rank_may_hold_the_whole_graph(communicator, cut_up):
+    ranges = Ranges.of_counts(communicator, 900 * (communicator.rank == communicator.size - 1))
     parts, _ = cut_up(grid(30, 30), 3, ranges=ranges, grow=True)
     assert imbalance_of(parts, None, 3) <= 1.03
 

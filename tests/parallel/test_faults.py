@@ -16,7 +16,7 @@ import pytest
 import parmesh
 from parmesh.checks.report import print_report
 from parmesh.graph import multilevel
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from support.med_fields import FIELDS, write_result
 from support.med_files import write_med
 from support.models import box
@@ -184,28 +184,34 @@ def test_merging(sweep, med, shared_tmp):
 
 
 @on_several_ranks
-def test_a_value_that_cannot_be_sent_fails_on_all(team):
-    last = team.size - 1
-    value = (lambda: None) if team.rank == last else 0
-    for send in team.collect, lambda value: team.broadcast(value, last):
-        with pytest.raises(parmesh.RankError, match=f"rank {last} failed"), team.together():
+def test_a_value_that_cannot_be_sent_fails_on_all(communicator):
+    last = communicator.size - 1
+    value = (lambda: None) if communicator.rank == last else 0
+    for send in communicator.allgather_objects, lambda value: communicator.broadcast(value, last):
+        with (
+            pytest.raises(parmesh.RankError, match=f"rank {last} failed"),
+            communicator.sharing_errors(),
+        ):
             send(value)
 
 
 @on_several_ranks
 def test_a_rank_that_works_alone_gives_its_number_in_the_job(comm):
-    with pytest.raises(parmesh.RankError, match=f"rank {comm.rank} ran"), Team.alone().together():
+    with (
+        pytest.raises(parmesh.RankError, match=f"rank {comm.rank} ran"),
+        Communicator.serial().sharing_errors(),
+    ):
         raise MemoryError
 
 
 @on_several_ranks
-def test_teams_of_one_communicator_share_an_error_once(comm, team):
-    with pytest.raises(parmesh.InputError, match="outside"), team.together():
-        if team.is_root:
+def test_teams_of_one_communicator_share_an_error_once(comm, communicator):
+    with pytest.raises(parmesh.InputError, match="outside"), communicator.sharing_errors():
+        if communicator.is_root:
             raise parmesh.InputError("outside the inner block")
-        with Team(comm).together():
+        with Communicator(comm).sharing_errors():
             pass
-    assert team.sum(1) == team.size
+    assert communicator.sum(1) == communicator.size
 
 
 def test_a_thousand_reads_leak_nothing(tmp_path):

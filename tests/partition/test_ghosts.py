@@ -93,20 +93,22 @@ def test_a_wrong_array_leaves_no_neighbour_waiting(comm, on_root, shared_tmp):
 
 
 @pytest.mark.mpi(min_size=2)
-def test_ids_beyond_32_bits(team):
+def test_ids_beyond_32_bits(communicator):
     """The ranks hold the last few nodes and cells of a mesh of billions."""
     model, first_node, first_cell = box(6, 2, 2), 2**33 - 5, 2**32 - 7
     block = model.blocks["HEXA8"][[*range(24), 0]]
 
     def share(values, first):
-        even = Ranges.even(team, len(values))
+        even = Ranges.even(communicator, len(values))
         tags = Tags(np.zeros(even.count, np.int32))
-        return Share(Ranges(even.bounds + first, team.rank), values[even.ids()], tags)
+        return Share(Ranges(even.bounds + first, communicator.rank), values[even.ids()], tags)
 
     cells = share(block + first_node, first_cell)
     slab = Slab(Header("x", "med", "X"), share(model.coords, first_node), {"HEXA8": cells})
-    owners = ((cells.ranges.ids() - first_cell) * team.size // 25).astype(np.int32)
-    mesh = distribute(team, slab, {"HEXA8": owners}, Partition(team.size, None, 1.0, 1))
+    owners = ((cells.ranges.ids() - first_cell) * communicator.size // 25).astype(np.int32)
+    mesh = distribute(
+        communicator, slab, {"HEXA8": owners}, Partition(communicator.size, None, 1.0, 1)
+    )
     check_mesh(mesh, 1e-3)
 
     nodes, ids = mesh.nodes, mesh.cells.global_ids

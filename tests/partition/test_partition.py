@@ -19,15 +19,15 @@ pytestmark = [pytest.mark.mpi, pytest.mark.filterwarnings("ignore::parmesh.MeshA
 
 
 @pytest.fixture
-def cut_up(team, on_root, shared_tmp):
+def cut_up(communicator, on_root, shared_tmp):
     """Partition a model; gives every cell's part, and the figures."""
 
     def work(model, parts):
         path = on_root(write_med, shared_tmp / "mesh.med", model)
-        with team.together():
-            slab = read_slab(team, make_request(team, path))
-            owners, shape = partition(team, slab, parts, Steering())
-        shares = [share for own in owners.values() for share in team.comm.allgather(own)]
+        with communicator.sharing_errors():
+            slab = read_slab(communicator, make_request(communicator, path))
+            owners, shape = partition(communicator, slab, parts, Steering())
+        shares = [share for own in owners.values() for share in communicator.mpi.allgather(own)]
         return np.concatenate(shares), shape
 
     return work

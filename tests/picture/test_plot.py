@@ -64,7 +64,7 @@ def test_each_pixel_has_the_owner_of_the_cell_in_front(elevation, load, comm):
     mesh = load(box(4, 4, 4))
     view, cells = (-90, elevation), mesh.cells
     ranks = make_scene(mesh, view).canvas.layers()[0]
-    corners = cells.blocks["HEXA8"][cells.owned_rows("HEXA8")]
+    corners = cells.blocks["HEXA8"][cells._owned_rows("HEXA8")]
     front = corners[(mesh.nodes.coords[corners, 2] == (elevation > 0)).any(axis=1)]
     x, y, _ = project(mesh, view, *CANVAS_SIZE).points[front].mean(axis=1).astype(int).T
     assert comm.allreduce(len(front)) == 16

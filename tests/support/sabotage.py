@@ -7,15 +7,15 @@ from contextlib import contextmanager
 import numpy as np
 
 import parmesh
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 
 _OURS = os.path.dirname(parmesh.__file__) + os.sep
 _NUMPY = os.path.dirname(np.__file__) + os.sep
-_TEAM = Team.sum.__code__.co_filename
+_TEAM = Communicator.sum.__code__.co_filename
 _COLLECTIVES = {
-    getattr(Team, name).__code__
+    getattr(Communicator, name).__code__
     for name in (
-        "roll_call", "sum", "max", "min", "any", "sum_before", "table", "swap_counts",
+        "check_errors", "sum", "max", "min", "any", "exscan", "table", "alltoall",
         "broadcast", "collect", "on_root", "transfer", "require_same",
     )
 }  # fmt: skip

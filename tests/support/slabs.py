@@ -24,11 +24,11 @@ def _tagged(count, groups, numbers, names):
     )
 
 
-def slab_of(team, model, title="", numbers=(None, None), names=(None, None)):
+def slab_of(communicator, model, title="", numbers=(None, None), names=(None, None)):
     """This rank's share of a model. `numbers` and `names` are the nodes', then the cells'."""
 
     def share(values, tags):
-        ranges = Ranges.even(team, len(values))
+        ranges = Ranges.even(communicator, len(values))
         mine = slice(ranges.start, ranges.stop)
         return Share(ranges, np.ascontiguousarray(values[mine]), tags[mine])
 

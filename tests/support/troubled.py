@@ -13,7 +13,7 @@ from mpi4py import MPI
 import parmesh
 from parmesh.cli import main
 from parmesh.parallel import stages
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 
 IS_LAST = MPI.COMM_WORLD.rank == MPI.COMM_WORLD.size - 1
 
@@ -32,14 +32,14 @@ def stall(seconds):
 
 def cut_short(name):
     """The last rank gets SIGTERM at its first collective after a file has grown."""
-    size, roll_call = os.path.getsize(name), Team.roll_call
+    size, check_errors = os.path.getsize(name), Communicator.check_errors
 
     def watchful(*arguments):
         if IS_LAST and os.path.getsize(name) > size:
             signal.raise_signal(signal.SIGTERM)
-        roll_call(*arguments)
+        check_errors(*arguments)
 
-    Team.roll_call = watchful
+    Communicator.check_errors = watchful
 
 
 def at_stage(stage, act):

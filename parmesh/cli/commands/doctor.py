@@ -15,7 +15,7 @@ from parmesh.errors import SetupError
 from parmesh.parallel.launch import launch
 
 if TYPE_CHECKING:
-    from parmesh.parallel.communicator import Team
+    from parmesh.parallel.communicator import Communicator
 
 EXAMPLES = """\
   parmesh doctor
@@ -32,26 +32,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Collective."""
-    from parmesh.parallel.communicator import Team
+    from parmesh.parallel.communicator import Communicator
 
-    team = Team()
-    with team.together():
+    comm = Communicator()
+    with comm.sharing_errors():
         # Each line comes out before the next step, so that a log shows which one failed.
-        for topic, finding in _findings(team):
-            if team.is_root:
+        for topic, finding in _findings(comm):
+            if comm.is_root:
                 print(f"{topic:<9} {finding}", flush=True)
 
 
-def _findings(team: "Team") -> Iterator[tuple[str, str]]:
+def _findings(comm: "Communicator") -> Iterator[tuple[str, str]]:
     from parmesh.parallel.library import MPI
 
-    hosts = len(set(team.collect(MPI.Get_processor_name())))
-    yield "Job", f"ranks: {team.size}, machines: {hosts}, launcher: {launch().launcher or 'none'}"
+    hosts = len(set(comm.allgather_objects(MPI.Get_processor_name())))
+    yield "Job", f"ranks: {comm.size}, machines: {hosts}, launcher: {launch().launcher or 'none'}"
     for topic, describe in ("parmesh", _own), ("MPI", _mpi), ("HDF5", _hdf5), ("METIS", _metis):
-        found = Counter(team.collect(describe()))
+        found = Counter(comm.allgather_objects(describe()))
         for finding, ranks in found.items():
             yield topic, finding + f" (on {ranks} ranks only)" * (len(found) > 1)
-    yield "Exchange", _exchange(team)
+    yield "Exchange", _exchange(comm)
 
 
 @contextmanager
@@ -105,18 +105,18 @@ def _metis() -> str:
     return f"through pymetis {pymetis.version}, with {bits}-bit indices"
 
 
-def _exchange(team: "Team") -> str:
+def _exchange(comm: "Communicator") -> str:
     import numpy as np
 
-    ranks, values = np.arange(team.size), np.arange(_VALUES)
-    counts = team.swap_counts(team.rank * team.size + ranks)
-    after, before = (team.rank + 1) % team.size, (team.rank - 1) % team.size
+    ranks, values = np.arange(comm.size), np.arange(_VALUES)
+    counts = comm.alltoall(comm.rank * comm.size + ranks)
+    after, before = (comm.rank + 1) % comm.size, (comm.rank - 1) % comm.size
     received = np.zeros_like(values)
-    team.transfer([(after, values + team.rank)], [(before, received)])
-    if (counts != ranks * team.size + team.rank).any() or (received != values + before).any():
+    comm.sendrecv([(after, values + comm.rank)], [(before, received)])
+    if (counts != ranks * comm.size + comm.rank).any() or (received != values + before).any():
         raise SetupError(
-            f"rank {team.rank} received other values than were sent; show this to those who run "
+            f"rank {comm.rank} received other values than were sent; show this to those who run "
             "the cluster's MPI"
         )
-    team.roll_call()
+    comm.check_errors()
     return f"works: all to all, and {values.nbytes >> 20} MiB around the ring of ranks"

@@ -32,12 +32,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Collective."""
-    from parmesh.api.plot import make_wish, plot
+    from parmesh.api.plot import plot, plot_options
     from parmesh.api.read import read
-    from parmesh.parallel.communicator import Team
+    from parmesh.parallel.communicator import Communicator
 
-    team = Team()
-    with team.together(arguments.output):
+    comm = Communicator()
+    with comm.sharing_errors(arguments.output):
         # Before the mesh is read, which may take long.
-        wish = make_wish(team, arguments.output, arguments.view)
-    plot(wish.path, read(arguments.file, **flags.read_options(arguments)), view=wish.view)
+        chosen = plot_options(comm, arguments.output, arguments.view)
+    plot(chosen.path, read(arguments.file, **flags.read_options(arguments)), view=chosen.view)

@@ -14,7 +14,7 @@ from parmesh.errors import InputError, OptionError, suggestion
 if TYPE_CHECKING:
     from parmesh.fields.field import Result
     from parmesh.mesh.mesh import Mesh
-    from parmesh.parallel.communicator import Team
+    from parmesh.parallel.communicator import Communicator
 
 EXAMPLES = """\
   parmesh post result.med --list
@@ -108,7 +108,7 @@ def _list(arguments: argparse.Namespace) -> None:
 
     arguments.check = False
     mesh, results = _read(arguments)
-    if mesh.team.is_root:
+    if mesh._comm.is_root:
         print("\n".join(list_results(results)) or f"No field on mesh {mesh.name}", flush=True)
 
 
@@ -117,18 +117,18 @@ def _write(arguments: argparse.Namespace, selection: dict[str, Any]) -> None:
     from parmesh.api.write_post import check_request, is_vtkhdf, write_post
     from parmesh.fields.selection import make_selection
     from parmesh.formats.output import checked_target
-    from parmesh.parallel.communicator import Team
+    from parmesh.parallel.communicator import Communicator
 
     path, settings = arguments.output, {"version": arguments.version, "append": arguments.append}
     # Before the mesh is read, which may take long.
     check_request(path, make_selection(**selection), **settings)
-    Team().on_root(lambda: checked_target(path, [arguments.file]))
+    Communicator().on_root(lambda: checked_target(path, [arguments.file]))
     mesh, results = _read(arguments)
     if not (results or arguments.mesh_only):
         fault = f"{arguments.file}: holds no field on mesh {mesh.name}"
         if selection or not is_vtkhdf(path):
             raise InputError(f"{fault}; --mesh-only writes the mesh alone")
-        give_alarms(mesh.team, [f"{fault}, so the mesh is written alone"])
+        give_alarms(mesh._comm, [f"{fault}, so the mesh is written alone"])
     try:
         write_post(path, results or mesh, **selection, **settings)
     except OptionError as error:
@@ -140,17 +140,17 @@ def _read(arguments: argparse.Namespace) -> tuple["Mesh", list["Result"]]:
     from parmesh.api.read import read
     from parmesh.api.read_results import read_results
     from parmesh.formats.detect import detect
-    from parmesh.parallel.communicator import Team
+    from parmesh.parallel.communicator import Communicator
 
-    team, path, io = Team(), arguments.file, arguments.io or "auto"
+    comm, path, io = Communicator(), arguments.file, arguments.io or "auto"
     options: dict[str, Any] = flags.read_options(arguments) | {"ghost_layers": 0}
-    if arguments.mesh or team.on_root(lambda: os.path.isdir(path)):
+    if arguments.mesh or comm.on_root(lambda: os.path.isdir(path)):
         mesh = read(arguments.mesh or path, **options)
-    elif team.on_root(lambda: detect(path, arguments.format)) != "med":
+    elif comm.on_root(lambda: detect(path, arguments.format)) != "med":
         return read(path, **options), []
     else:
         if not (arguments.name or arguments.mesh_only):
-            options["name"] = _mesh_with_fields(team, path, io)
+            options["name"] = _mesh_with_fields(comm, path, io)
         mesh = read(path, **options)
     if arguments.mesh_only:
         return mesh, []
@@ -165,18 +165,18 @@ def _read(arguments: argparse.Namespace) -> tuple["Mesh", list["Result"]]:
     return mesh, [found[name] for name in names]
 
 
-def _mesh_with_fields(team: "Team", path: str, io: str) -> str | None:
+def _mesh_with_fields(comm: "Communicator", path: str, io: str) -> str | None:
     """The first mesh of a MED file that has fields, with an alarm if others have some too."""
     from parmesh.api.read import give_alarms
     from parmesh.formats.med.field_layout import mesh_names
     from parmesh.formats.med.source import open_source
 
-    with open_source(team, path, io) as source:
+    with open_source(comm, path, io) as source:
         held, used = source.inspect(mesh_names)
     if used and not held:
         raise InputError(f"{path}: holds fields but no mesh; give the mesh's file with --mesh")
     first: str | None = next((name for name in held if name in used), None)
     if first and (others := ", ".join(repr(name) for name in used if name != first)):
         alarm = f"only the fields on mesh {first!r} are taken, not those on {others}"
-        give_alarms(team, [f"{path}: {alarm}; choose a mesh with --name"])
+        give_alarms(comm, [f"{path}: {alarm}; choose a mesh with --name"])
     return first

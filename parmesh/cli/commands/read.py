@@ -48,7 +48,7 @@ def run(arguments: argparse.Namespace) -> None:
     if not arguments.json:
         print_report(mesh, arguments.info, arguments.info_med)
         return
-    with mesh.team.together(arguments.file):
+    with mesh._comm.sharing_errors(arguments.file):
         facts = summary(mesh)
-        if mesh.team.is_root:
+        if mesh._comm.is_root:
             print(json.dumps(facts), flush=True)

@@ -27,16 +27,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Collective."""
-    from parmesh.api.settings import settle
+    from parmesh.api.settings import checked_settings
     from parmesh.api.split import split_input
     from parmesh.formats.parts.figures import partition_figures
-    from parmesh.parallel.communicator import Team
+    from parmesh.parallel.communicator import Communicator
 
-    team = Team()
-    with team.together(arguments.file):
-        settings = settle(team, arguments.file, **flags.read_options(arguments))
+    comm = Communicator()
+    with comm.sharing_errors(arguments.file):
+        settings = checked_settings(comm, arguments.file, **flags.read_options(arguments))
         cut, shape = split_input(
-            team,
+            comm,
             settings,
             arguments.output,
             arguments.parts,

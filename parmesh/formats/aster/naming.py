@@ -11,7 +11,7 @@ from parmesh.formats import fitting
 from parmesh.formats.text.stream import shown
 from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.slab import Tags
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 
 COLUMNS = 80
 GROUP_RULE = (
@@ -89,9 +89,11 @@ def _made_names(side: str, numbers: Array) -> Array:
     return names
 
 
-def fit_names(team: Team, path: str, side: str, ids: Array, tags: Tags) -> tuple[Array, list[str]]:
+def fit_names(
+    comm: Communicator, path: str, side: str, ids: Array, tags: Tags
+) -> tuple[Array, list[str]]:
     """A name for each of this rank's nodes or cells, and the alarms. Collective."""
-    numbers, why = fitting.fit_numbers(team, ids, tags.numbers, _LARGEST_NUMBER)
+    numbers, why = fitting.fit_numbers(comm, ids, tags.numbers, _LARGEST_NUMBER)
     made = _made_names(side, numbers)
     alarms = [fitting.renumbered(path, side, why)] * bool(why)
     if tags.names is None:
@@ -100,20 +102,22 @@ def fit_names(team: Team, path: str, side: str, ids: Array, tags: Tags) -> tuple
     unfit = _unfit(tags.names)
     names = np.where(unfit, made, tags.names.astype(_NAME))
     pattern, advice = f"{fitting.PREFIXES[side].decode()}<number>", "write MED to keep them"
-    if not fitting.all_differ(team, names.view(np.int64)):
+    if not fitting.all_differ(comm, names.view(np.int64)):
         cause = f"all {side}s are named {pattern}, since some names would stand twice"
         return made, [f"{path}: {cause}; {advice}", *alarms]
 
     alarms = []
     lost = unfit & (tags.names != b"")
-    if count := team.sum(int(lost.sum())):
-        first = next(some[0] for some in team.collect(tags.names[lost][:1].tolist()) if some)
+    if count := comm.sum(int(lost.sum())):
+        first = next(
+            some[0] for some in comm.allgather_objects(tags.names[lost][:1].tolist()) if some
+        )
         alarms.append(
             f"{path}: {_NAME_RULE}, and no keyword, so {count} {side}s, from {shown(first)} on, "
             f"are named {pattern}; {advice}"
         )
     if tags.numbers is not None and all(
-        team.any((tags.numbers != kept).any())
+        comm.any((tags.numbers != kept).any())
         for kept in (ids + 1, fitting.numbers_in(side, names))
     ):
         cause = f"the {side}s are written by their names, so their numbers are lost"

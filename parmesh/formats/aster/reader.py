@@ -20,7 +20,7 @@ from parmesh.formats.text.pieces import About, Alarm, GroupName, Members, NotCar
 from parmesh.formats.text.stream import Block, Stream, decode, open_stream, shown
 from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.slab import Slab
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 
 # Subfiles that old converters and debugging leave, and that hold no mesh.
 _PASSED_OVER = (
@@ -31,9 +31,9 @@ _TITLE_SETTING = re.compile(rb"(NOM|NBOBJ|NBLIG[ET]|NUMIN|NUMAX|AUTEUR|DATE)\s*=
 _GROUP_KEYWORD = re.compile(rb"^[ \t]*(GROUP_NO|GROUP_MA)\s", re.MULTILINE)
 
 
-def read_slab(team: Team, request: Request) -> Slab:
+def read_slab(comm: Communicator, request: Request) -> Slab:
     """This rank's share of the mesh. Collective."""
-    return assemble(team, request, "aster", lambda: parse(request.path))
+    return assemble(comm, request, "aster", lambda: parse(request.path))
 
 
 def parse(path: str) -> Iterator[Piece]:

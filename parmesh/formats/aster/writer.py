@@ -20,8 +20,8 @@ from parmesh.formats.units import lost_units
 from parmesh.mesh.groups import Families, Groups
 from parmesh.mesh.slab import Slab
 from parmesh.mesh.whole import to_ranges
-from parmesh.parallel.communicator import Team
-from parmesh.parallel.exchange import funnel
+from parmesh.parallel.communicator import Communicator
+from parmesh.parallel.exchange import stream_to_root
 
 _NODES_PER_LINE = 8
 
@@ -36,9 +36,9 @@ class _Side:
     family_of: Array
 
 
-def write_slab(team: Team, slab: Slab, path: str) -> list[str]:
+def write_slab(comm: Communicator, slab: Slab, path: str) -> list[str]:
     """Write an ASTER text mesh, and return the alarms. Collective."""
-    with team.together(path):
+    with comm.sharing_errors(path):
         fitting.require_finite(path, slab.nodes)
         header, alarms, sides = slab.header, lost_units(path, slab.header), []
         title = list(title_lines(header.title))
@@ -52,21 +52,21 @@ def write_slab(team: Team, slab: Slab, path: str) -> list[str]:
             groups, renamed = fitting.fit_group_names(
                 path, side, families.names, fit_group_name, GROUP_RULE
             )
-            names, lost = fit_names(team, path, side, ids, tags)
+            names, lost = fit_names(comm, path, side, ids, tags)
             alarms += renamed + lost
             sides.append(_Side(ids, names, replace(families, names=tuple(groups)), tags.families))
-        write_stream(team, path, _pieces(team, slab, title, *sides), inputs=header.inputs)
+        write_stream(comm, path, _pieces(comm, slab, title, *sides), inputs=header.inputs)
     return alarms
 
 
 def _pieces(
-    team: Team, slab: Slab, title: list[str], nodes: _Side, cells: _Side
+    comm: Communicator, slab: Slab, title: list[str], nodes: _Side, cells: _Side
 ) -> Iterator[bytes]:
     """The whole file, on rank 0. Collective."""
 
     def subfile(head: str, body: Iterable[bytes]) -> Iterator[bytes]:
         yield f"{head}\n".encode()
-        yield from funnel(team, body)
+        yield from stream_to_root(comm, body)
         yield b"FINSF\n"
 
     if title:
@@ -74,11 +74,11 @@ def _pieces(
     coords = slab.nodes.values
     yield from subfile(f"COOR_{coords.shape[1]}D", _node_lines(nodes.names, coords))
     for kind, names in fitting.by_type(slab, cells.names).items():
-        parts = fitting.labelled_cells(team, slab.nodes, nodes.names, slab.cells[kind].values)
+        parts = fitting.labelled_cells(comm, slab.nodes, nodes.names, slab.cells[kind].values)
         yield from subfile(kind, _cell_lines(names, parts))
     for keyword, side in (("GROUP_NO", nodes), ("GROUP_MA", cells)):
         if side.families.names:
-            move = to_ranges(team, side.ids, team.sum(len(side.ids)))
+            move = to_ranges(comm, side.ids, comm.sum(len(side.ids)))
             names = move(side.names)
             for group, members in Groups(side.families, move(side.family_of)).items():
                 yield from subfile(f"{keyword} NOM = {group}", lines([names[members]]))

@@ -7,7 +7,7 @@ import numpy as np
 from parmesh.arrays import Array
 from parmesh.mesh.cell_types import CELL_TYPES, corner_sets
 from parmesh.mesh.slab import Slab
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import Lookup
 
 # Cells whose nodes a rank looks up at a time.
@@ -21,33 +21,33 @@ _VOLUMES = {
 }
 
 
-def orient_volumes(team: Team, slab: Slab) -> None:
+def orient_volumes(comm: Communicator, slab: Slab) -> None:
     """Mend the volume cells of a mesh in three dimensions, in place. Collective."""
-    if "PENTA15" in slab.cells and (count := _untwist_prisms(team, slab)):
+    if "PENTA15" in slab.cells and (count := _untwist_prisms(comm, slab)):
         slab.header.alarms.append(
             f"{slab.header.source}: {count} PENTA15 cells have the middle nodes of two sides "
             "swapped, as MEDCoupling writes them; they are put back"
         )
     for kind in slab.cells:
         if CELL_TYPES[kind].dimension == 3:
-            _make_right_handed(team, slab, kind)
+            _make_right_handed(comm, slab, kind)
 
 
 def _located(
-    team: Team, slab: Slab, kind: str, columns: list[int]
+    comm: Communicator, slab: Slab, kind: str, columns: list[int]
 ) -> Iterator[tuple[Array, Array]]:
     """Views of some cells at a time, and their nodes' coordinates (columns, cells, 3)."""
     cells, nodes = slab.cells[kind].values, slab.nodes
-    for start in range(0, team.max(len(cells)), _ROUND):
+    for start in range(0, comm.max(len(cells)), _ROUND):
         rows = cells[start : start + _ROUND]
-        points = Lookup(team, nodes.ranges, rows[:, columns].T.ravel()).get(nodes.values)
+        points = Lookup(comm, nodes.ranges, rows[:, columns].T.ravel()).get(nodes.values)
         yield rows, points.reshape(len(columns), len(rows), 3)
 
 
-def _untwist_prisms(team: Team, slab: Slab) -> int:
+def _untwist_prisms(comm: Communicator, slab: Slab) -> int:
     """Swap the middles of the edges 1-4 and 2-5 where each lies by the other's; says how often."""
     count = 0
-    for rows, points in _located(team, slab, "PENTA15", [1, 2, 4, 5, 10, 11]):
+    for rows, points in _located(comm, slab, "PENTA15", [1, 2, 4, 5, 10, 11]):
         with np.errstate(all="ignore"):
             places, middles = (points[:2] + points[2:4]) / 2, points[4:]
             own, other = (
@@ -56,10 +56,10 @@ def _untwist_prisms(team: Team, slab: Slab) -> int:
             swapped = np.flatnonzero((other < own / 2).all(axis=0))
         rows[swapped, 10:12] = rows[swapped, 11:9:-1]
         count += len(swapped)
-    return team.sum(count)
+    return comm.sum(count)
 
 
-def _make_right_handed(team: Team, slab: Slab, kind: str) -> None:
+def _make_right_handed(comm: Communicator, slab: Slab, kind: str) -> None:
     """Mirror the cells that turn the other way: Cast3M allows both."""
     cell = CELL_TYPES[kind]
     mirror, tails, heads = map(corner_sets, _VOLUMES[cell.shape])
@@ -67,7 +67,7 @@ def _make_right_handed(team: Team, slab: Slab, kind: str) -> None:
     weights = np.zeros((3, cell.corners))
     for axis, tail, head in zip(weights, tails, heads, strict=True):
         axis[list(tail)], axis[list(head)] = -1 / len(tail), 1 / len(head)
-    for rows, corners in _located(team, slab, kind, list(range(cell.corners))):
+    for rows, corners in _located(comm, slab, kind, list(range(cell.corners))):
         with np.errstate(all="ignore"):
             axes = np.tensordot(weights, corners - corners[0], 1)
             volumes = np.einsum("ij,ij->i", np.cross(axes[0], axes[1]), axes[2])

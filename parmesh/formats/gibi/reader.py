@@ -12,12 +12,12 @@ from parmesh.formats.text.assemble import assemble
 from parmesh.formats.text.pieces import Piece
 from parmesh.formats.text.stream import open_stream
 from parmesh.mesh.slab import Share, Slab, Tags
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import Lookup
 from parmesh.parallel.ranges import Ranges
 
 
-def read_slab(team: Team, request: Request) -> Slab:
+def read_slab(comm: Communicator, request: Request) -> Slab:
     """This rank's share of a save file. Collective."""
     parser = Parser()
 
@@ -29,19 +29,19 @@ def read_slab(team: Team, request: Request) -> Slab:
         with open_stream(request.path) as stream:
             yield from parser.parse(TextSource(stream))
 
-    with team.together(request.path):
-        slab = assemble(team, request, "gibi", parse)
-        if points := team.broadcast(parser.indirect):
-            slab.nodes = _placed(team, slab.nodes, points)
+    with comm.sharing_errors(request.path):
+        slab = assemble(comm, request, "gibi", parse)
+        if points := comm.broadcast(parser.indirect):
+            slab.nodes = _placed(comm, slab.nodes, points)
         if slab.nodes.values.shape[1] == 3:
-            orient_volumes(team, slab)
+            orient_volumes(comm, slab)
     return slab
 
 
-def _placed(team: Team, both: Share, count: int) -> Share:
+def _placed(comm: Communicator, both: Share, count: int) -> Share:
     """The first `count` nodes, which are points, with the coordinates of the rows they name."""
-    ranges = Ranges.even(team, count)
-    points = Lookup(team, both.ranges, ranges.ids())
+    ranges = Ranges.even(comm, count)
+    points = Lookup(comm, both.ranges, ranges.ids())
     numbers = points.get(both.values)[:, 0].astype(index_type(both.ranges.total))
-    coords = Lookup(team, both.ranges, numbers + (count - 1)).get(both.values)
+    coords = Lookup(comm, both.ranges, numbers + (count - 1)).get(both.values)
     return Share(ranges, coords, Tags(points.get(both.tags.families), numbers))

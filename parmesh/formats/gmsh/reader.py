@@ -17,7 +17,7 @@ from parmesh.formats.text.numbers import integer, real
 from parmesh.formats.text.pieces import About, Alarm, NodeRows, Piece, Side
 from parmesh.formats.text.stream import Stream, decode, open_stream, shown
 from parmesh.mesh.slab import Slab
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 
 _NODES = ("$nodes", "$parametricnodes", "$nod", "$noe")
 _ELEMENTS = ("$elements", "$elm")
@@ -25,9 +25,9 @@ _ENTITIES = ("$entities", "$partitionedentities")
 _ORDERS = {b"\1\0\0\0": "<", b"\0\0\0\1": ">"}
 
 
-def read_slab(team: Team, request: Request) -> Slab:
+def read_slab(comm: Communicator, request: Request) -> Slab:
     """This rank's share of an MSH file. Collective."""
-    return assemble(team, request, "gmsh", lambda: _parse(request))
+    return assemble(comm, request, "gmsh", lambda: _parse(request))
 
 
 def _parse(request: Request) -> Iterator[Piece]:

@@ -17,8 +17,8 @@ from parmesh.formats.text.printing import joined, lines, words
 from parmesh.formats.units import lost_units
 from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.slab import Slab
-from parmesh.parallel.communicator import Team
-from parmesh.parallel.exchange import Lookup, funnel
+from parmesh.parallel.communicator import Communicator
+from parmesh.parallel.exchange import Lookup, stream_to_root
 
 _LARGEST_NUMBER = {"2.2": 2**31 - 1, "4.1": 2**63 - 1}
 _NAME_BYTES = 127
@@ -28,13 +28,13 @@ _NAME_RULE = (
 
 
 def write_slab(
-    team: Team, slab: Slab, path: str, version: str, for_viewing: bool = False
+    comm: Communicator, slab: Slab, path: str, version: str, for_viewing: bool = False
 ) -> list[str]:
     """Write an MSH file of version "2.2" or "4.1", and return the alarms. Collective.
 
     A file that is only `for_viewing` in Gmsh gets no alarm about what code_aster can read.
     """
-    with team.together(path):
+    with comm.sharing_errors(path):
         for kind in slab.cells.keys() - TYPE_NUMBERS.keys():
             raise OutputError(
                 f"{path}: MSH has no {kind} cell, and the mesh has "
@@ -52,14 +52,14 @@ def write_slab(
                 f"{fitting.listed(header.node_families.names)}; write MED or ASTER text to "
                 "keep them"
             )
-        nodes, cells = _numbers(team, slab, path, _LARGEST_NUMBER[version], alarms)
-        writer = _Writer(team, slab, names, nodes, fitting.by_type(slab, cells))
+        nodes, cells = _numbers(comm, slab, path, _LARGEST_NUMBER[version], alarms)
+        writer = _Writer(comm, slab, names, nodes, fitting.by_type(slab, cells))
         if version == "2.2" and not for_viewing and writer.has_overlap():
             alarms.append(
                 f"{path}: MSH 2.2 lists a cell again for each further group, which Gmsh reads but "
                 "code_aster refuses, as it does all of MSH 4.1; for code_aster, write MED"
             )
-        write_stream(team, path, writer.pieces(version), inputs=header.inputs)
+        write_stream(comm, path, writer.pieces(version), inputs=header.inputs)
     return alarms
 
 
@@ -69,7 +69,9 @@ def _fit_name(name: str) -> str:
     return fitted if fitted.strip() else "_"
 
 
-def _numbers(team: Team, slab: Slab, path: str, largest: int, alarms: list[str]) -> list[Array]:
+def _numbers(
+    comm: Communicator, slab: Slab, path: str, largest: int, alarms: list[str]
+) -> list[Array]:
     """The numbers of this rank's nodes, then of its cells. What is lost joins `alarms`."""
     if max(slab.nodes.ranges.total, sum(slab.cell_totals().values())) > largest:
         raise OutputError(f"{path}: MSH 2.2 numbers at most {largest} nodes or cells; write 4.1")
@@ -77,11 +79,11 @@ def _numbers(team: Team, slab: Slab, path: str, largest: int, alarms: list[str])
     for side, ids, tags in fitting.sides(slab):
         named = None if tags.names is None else fitting.numbers_in(side, tags.names)
         own = named if tags.numbers is None else tags.numbers
-        numbers, why = fitting.fit_numbers(team, ids, own, largest)
+        numbers, why = fitting.fit_numbers(comm, ids, own, largest)
         result.append(numbers)
         if why and tags.numbers is not None:
             alarms.append(fitting.renumbered(path, side, why))
-        if tags.names is not None and team.any(((named != numbers) & (tags.names != b"")).any()):
+        if tags.names is not None and comm.any(((named != numbers) & (tags.names != b"")).any()):
             alarms.append(
                 f"{path}: MSH has no {side} names, so they are not written; write MED or ASTER "
                 "text to keep them"
@@ -119,9 +121,14 @@ class _Writer:
     """Makes the file's pieces, which only count on rank 0. Every method is collective."""
 
     def __init__(
-        self, team: Team, slab: Slab, names: list[str], nodes: Array, cells: dict[str, Array]
+        self,
+        comm: Communicator,
+        slab: Slab,
+        names: list[str],
+        nodes: Array,
+        cells: dict[str, Array],
     ) -> None:
-        self.team, self.slab, self.names = team, slab, names
+        self.comm, self.slab, self.names = comm, slab, names
         self.node_numbers, self.cell_numbers = nodes, cells
         self.node_words = words(nodes).astype(f"S{len(str(self._range([nodes])[1]))}")
         self.tags = _physical_tags(names)
@@ -131,7 +138,7 @@ class _Writer:
         # readers take an entity that equals its group for a file that has no true entities.
         self.entity_tags: dict[str, Array] = {}
         for kind, share in slab.cells.items():
-            present = team.max(np.bincount(share.tags.families, minlength=len(self.groups))) > 0
+            present = comm.max(np.bincount(share.tags.families, minlength=len(self.groups))) > 0
             tags = np.cumsum(present) + max(self.tags, default=0) + len(self.entities)
             self.entity_tags[kind] = tags
             self.entities += [
@@ -145,9 +152,9 @@ class _Writer:
 
     def _range(self, arrays: list[Array]) -> tuple[int, int]:
         """The lowest and highest number over all ranks; zeros if there are none."""
-        high = self.team.max(max((int(each.max(initial=0)) for each in arrays), default=0))
+        high = self.comm.max(max((int(each.max(initial=0)) for each in arrays), default=0))
         low = min((int(each.min(initial=high)) for each in arrays), default=0)
-        return self.team.min(low), high
+        return self.comm.min(low), high
 
     def pieces(self, version: str) -> Iterator[bytes]:
         """The whole file."""
@@ -181,20 +188,20 @@ class _Writer:
         """Some rows at a time, with their nodes' numbers in Gmsh's order."""
         slab, order = self.slab, np.argsort(COLUMNS[kind])
         parts = fitting.labelled_cells(
-            self.team, slab.nodes, self.node_words, slab.cells[kind].values
+            self.comm, slab.nodes, self.node_words, slab.cells[kind].values
         )
         return ((rows, nodes[:, order]) for rows, nodes in parts)
 
     def _msh2(self) -> Iterator[bytes]:
-        team, slab = self.team, self.slab
+        comm, slab = self.comm, self.slab
         yield _text("$Nodes", slab.nodes.ranges.total)
-        yield from funnel(team, lines([self.node_words, *self._coordinates()]))
+        yield from stream_to_root(comm, lines([self.node_words, *self._coordinates()]))
         physicals = [[self.tags[group] for group in groups] or [0] for groups in self.groups]
         counts, flat = np.array([len(each) for each in physicals]), np.concatenate(physicals)
         listings = sum(int(counts[share.tags.families].sum()) for share in slab.cells.values())
-        yield _text("$EndNodes", "$Elements", team.sum(listings))
+        yield _text("$EndNodes", "$Elements", comm.sum(listings))
         for kind in slab.cells:
-            yield from funnel(team, self._listings(kind, self._cells(kind), counts, flat))
+            yield from stream_to_root(comm, self._listings(kind, self._cells(kind), counts, flat))
         yield _text("$EndElements")
 
     def _listings(
@@ -218,29 +225,31 @@ class _Writer:
                 yield from lines([numbers[each], head, tags, entities[each], text[each]])
 
     def _msh4(self) -> Iterator[bytes]:
-        team, slab = self.team, self.slab
+        comm, slab = self.comm, self.slab
         # All nodes are in one block, which keeps their order.
         entities = self.entities or [_Entity("POI1", 0, 0, 1)]
         yield self._entity_section(entities)
         total = slab.nodes.ranges.total
         yield _text("$Nodes", _spaced(1, total, *self._range([self.node_numbers])))
         yield _text(_spaced(entities[-1].dimension, entities[-1].tag, 0, total))
-        yield from funnel(team, lines([self.node_words]))
-        yield from funnel(team, lines(self._coordinates()))
+        yield from stream_to_root(comm, lines([self.node_words]))
+        yield from stream_to_root(comm, lines(self._coordinates()))
         blocks = {kind: self._blocks(kind) for kind in slab.cells}
-        block_count = team.sum(sum(len(starts) for starts, _ in blocks.values()))
+        block_count = comm.sum(sum(len(starts) for starts, _ in blocks.values()))
         bounds = self._range(list(self.cell_numbers.values()))
         cell_count = sum(slab.cell_totals().values())
         yield _text("$EndNodes", "$Elements", _spaced(block_count, cell_count, *bounds))
         for kind in slab.cells:
-            yield from funnel(team, self._block_lines(kind, self._cells(kind), *blocks[kind]))
+            yield from stream_to_root(
+                comm, self._block_lines(kind, self._cells(kind), *blocks[kind])
+            )
         yield _text("$EndElements")
 
     def _entity_section(self, entities: list[_Entity]) -> bytes:
         """Every entity is given the box around the whole mesh."""
-        team, coords = self.team, self.slab.nodes.values
-        low = team.min(coords.min(axis=0, initial=np.inf))
-        high = team.max(coords.max(axis=0, initial=-np.inf))
+        comm, coords = self.comm, self.slab.nodes.values
+        low = comm.min(coords.min(axis=0, initial=np.inf))
+        high = comm.max(coords.max(axis=0, initial=-np.inf))
         padding = [0] * (3 - coords.shape[1])
         # Adding zero makes -0.0 plain, whichever rank held it.
         low, high = ([*(np.nan_to_num(each) + 0.0).tolist(), *padding] for each in (low, high))
@@ -264,22 +273,22 @@ class _Writer:
         nodes, cells = self.slab.nodes, self.slab.cells["POI1"]
         lowest = np.full(len(self.groups), nodes.ranges.total)
         np.minimum.at(lowest, cells.tags.families, cells.values[:, 0])
-        lowest = self.team.min(lowest)
+        lowest = self.comm.min(lowest)
         families = np.flatnonzero(lowest < nodes.ranges.total)
-        places = Lookup(self.team, nodes.ranges, lowest[families]).get(nodes.values)
+        places = Lookup(self.comm, nodes.ranges, lowest[families]).get(nodes.values)
         return dict(zip(families.tolist(), places.tolist(), strict=True))
 
     def _blocks(self, kind: str) -> tuple[Array, Array]:
         """The local rows at which runs of one family start, and their lengths over all ranks."""
-        team, share = self.team, self.slab.cells[kind]
+        comm, share = self.comm, self.slab.cells[kind]
         families, ranges = share.tags.families, share.ranges
         first = first_of_runs(families)
-        before = team.table([families[-1] if len(families) else -1])[: team.rank, 0]
+        before = comm.allgather([families[-1] if len(families) else -1])[: comm.rank, 0]
         if (before >= 0).any():
             first[:1] = families[:1] != before[before >= 0][-1]
         starts = np.flatnonzero(first)
-        later = team.table([ranges.start + starts[0] if len(starts) else ranges.total])
-        end = later[team.rank + 1 :].min(initial=ranges.total) - ranges.start
+        later = comm.allgather([ranges.start + starts[0] if len(starts) else ranges.total])
+        end = later[comm.rank + 1 :].min(initial=ranges.total) - ranges.start
         return starts, np.diff(starts, append=end)
 
     def _block_lines(

@@ -20,7 +20,7 @@ from parmesh.arrays import Array, chunks
 from parmesh.formats.hdf5 import sink
 from parmesh.formats.hdf5.sink import Attributes, Sink, as_stored, by_component, stored_type
 from parmesh.formats.output import failure_reported
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.ranges import Ranges
 
 # Readers search compact links one by one, so a larger group is better made by the library.
@@ -117,7 +117,7 @@ class DirectSink(Sink):
     """A sink for one rank, with `group`, `constant` and `array`. Values are written at once."""
 
     def __init__(self, file: BinaryIO) -> None:
-        super().__init__(Team.alone(), None, None, "")
+        super().__init__(Communicator.serial(), None, None, "")
         self._output, self._objects = file, {b"": _Object()}
         self._end = file.write(bytes(_SUPERBLOCK.size))
 

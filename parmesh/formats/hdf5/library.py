@@ -7,7 +7,7 @@ from functools import cache
 from typing import Any
 
 from parmesh.errors import OptionError
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.library import MPI, library_files
 from parmesh.parallel.linking import import_apart
 
@@ -59,11 +59,11 @@ def _can_lock(path: str, writing: bool) -> bool:
     return True
 
 
-def open_with_mpio(team: Team, path: str, mode: str, **options: Any) -> Any:
+def open_with_mpio(comm: Communicator, path: str, mode: str, **options: Any) -> Any:
     """An `h5py.File` that all ranks have open. Collective, as closing it is."""
     hints = MPI.Info.Create(_HINTS)
     try:
-        team.roll_call()
-        return h5py.File(path, mode, driver="mpio", comm=team.private, info=hints, **options)
+        comm.check_errors()
+        return h5py.File(path, mode, driver="mpio", comm=comm.duplicate, info=hints, **options)
     finally:
         hints.Free()

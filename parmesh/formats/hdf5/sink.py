@@ -13,7 +13,7 @@ from parmesh.arrays import Array, chunks
 from parmesh.formats.hdf5.disk import Cushion, reserve
 from parmesh.formats.hdf5.library import h5py, mpio_opens, open_with_mpio
 from parmesh.formats.output import failure_reported
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import Route, windows
 from parmesh.parallel.ranges import Ranges
 
@@ -42,8 +42,8 @@ class Sink:
     A path is bytes, such as b"/ENS_MAA/mesh". Its parent must have been made.
     """
 
-    def __init__(self, team: Team, file: Any, disk: Cushion | None, temporary: str) -> None:
-        self.team, self._file, self._disk, self._temporary = team, file, disk, temporary
+    def __init__(self, comm: Communicator, file: Any, disk: Cushion | None, temporary: str) -> None:
+        self.comm, self._file, self._disk, self._temporary = comm, file, disk, temporary
         # "mpio": all ranks write. "root": rank 0 writes what the others send.
         self.mode = "mpio" if file is not None and file.driver == "mpio" else "root"
         self._id = None if file is None else file.id
@@ -81,8 +81,8 @@ class Sink:
         stored = by_component(values, padding=0)
         if self.mode == "mpio":
             # Where writes are not seen at once, as on NFS, HDF5 refuses an independent one.
-            stored, transfer = stored if self.team.is_root else stored[:, :0], _collective()
-            self.team.roll_call()
+            stored, transfer = stored if self.comm.is_root else stored[:, :0], _collective()
+            self.comm.check_errors()
             _store(dataset, stored, 0, len(values), transfer)
         else:
             dataset.write(h5s.ALL, h5s.ALL, stored, stored_type(stored.dtype))
@@ -108,7 +108,7 @@ class Sink:
         def store(values: Array, start: int, transfer: Any) -> None:
             stored = by_component(values)
             if transfer is not None:
-                self.team.roll_call()
+                self.comm.check_errors()
             _store(dataset, stored, start, ranges.total, transfer)
 
         self.fill(ranges, rows, convert, store)
@@ -136,10 +136,10 @@ class Sink:
         for start, stop in windows(ranges.total, size):
             low, high = (min(max(at - ranges.start, 0), ranges.count) for at in (start, stop))
             values = convert(rows[low:high])
-            if self.team.size > 1:
-                counts = np.zeros(self.team.size, np.int64)
+            if self.comm.size > 1:
+                counts = np.zeros(self.comm.size, np.int64)
                 counts[0] = len(values)
-                values = Route(self.team, counts).send(values)
+                values = Route(self.comm, counts).send(values)
             if self._disk:
                 store(values, start, None)
                 self._disk.check()
@@ -169,9 +169,9 @@ class Sink:
             self._needed += size + _OBJECT_BYTES
             if self._needed + _RESERVE_BYTES > self._reserved:
                 start, self._reserved = self._reserved, self._needed + 2 * _RESERVE_BYTES
-                if self.team.is_root:
+                if self.comm.is_root:
                     reserve(self._temporary, start, self._reserved)
-            self.team.roll_call()
+            self.comm.check_errors()
 
 
 def by_component(values: Array, padding: int = ord(" ")) -> Array:
@@ -275,24 +275,24 @@ def integer_type(*values: int) -> type[np.signedinteger[Any]]:
 
 
 @contextmanager
-def open_sink(team: Team, temporary: str, path: str) -> Iterator[Sink]:
+def open_sink(comm: Communicator, temporary: str, path: str) -> Iterator[Sink]:
     """Open the file `temporary`, such as `whole_file` makes; errors call it `path`. Collective.
 
     An empty file becomes a new HDF5 file; any other is added to.
     """
-    with team.together(path), failure_reported(path):
-        mode = team.on_root(lambda: "r+" if os.path.getsize(temporary) else "w")
-        able = team.size > 1 and not team.root_writes and mpio_opens(temporary, writing=True)
+    with comm.sharing_errors(path), failure_reported(path):
+        mode = comm.on_root(lambda: "r+" if os.path.getsize(temporary) else "w")
+        able = comm.size > 1 and not comm.root_writes and mpio_opens(temporary, writing=True)
         file = disk = None
-        with ExitStack() as stack, team.together(path), failure_reported(path):
-            if team.size > 1 and not team.any(not able):
-                team.on_root(lambda: reserve(temporary, 0, _RESERVE_BYTES) if mode == "w" else None)
-                file = open_with_mpio(team, temporary, mode, libver=_LAYOUT)
-            elif team.is_root:
+        with ExitStack() as stack, comm.sharing_errors(path), failure_reported(path):
+            if comm.size > 1 and not comm.any(not able):
+                comm.on_root(lambda: reserve(temporary, 0, _RESERVE_BYTES) if mode == "w" else None)
+                file = open_with_mpio(comm, temporary, mode, libver=_LAYOUT)
+            elif comm.is_root:
                 disk = stack.enter_context(Cushion(temporary))
                 file = h5py.File(disk, mode, libver=_LAYOUT)
             if file is not None:
                 stack.enter_context(file)
-            yield Sink(team, file, disk, temporary)
+            yield Sink(comm, file, disk, temporary)
         if disk:
             disk.check()

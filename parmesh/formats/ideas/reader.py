@@ -16,7 +16,7 @@ from parmesh.formats.text.fortran import real_fields
 from parmesh.formats.text.pieces import About, Alarm, Members, NodeRows, NotCarried, Piece
 from parmesh.formats.text.stream import Block, Stream, decode, open_stream
 from parmesh.mesh.slab import Slab
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 
 _NODE_NUMBERS = 7
 _LEFT_OUT = "it may be among the elements that are no cells"
@@ -26,14 +26,14 @@ _ABSENT_CELLS = (
 )
 
 
-def read_slab(team: Team, request: Request) -> Slab:
+def read_slab(comm: Communicator, request: Request) -> Slab:
     """This rank's share of a universal file. Collective."""
 
     def parse() -> Iterator[Piece]:
         with open_stream(request.path) as stream:
             yield from _parse(stream, GroupIds(request.color_groups))
 
-    return assemble(team, request, "ideas", parse)
+    return assemble(comm, request, "ideas", parse)
 
 
 def _parse(stream: Stream, groups: GroupIds) -> Iterator[Piece]:

@@ -70,15 +70,15 @@ def read_equivalences(
     source: Source, stored: Sequence[StoredEquivalence], not_carried: list[str]
 ) -> tuple[Equivalence, ...]:
     """Every rank gets all pairs. Those out of range add to `not_carried`. Collective."""
-    team, found = source.team, []
+    comm, found = source.comm, []
     for each in stored:
         found.append(Equivalence(each.name, each.description, {}))
         for column, rows in each.pairs:
             mine = [
-                piece[:, 0] for _, piece in source.pieces(column, Ranges.even(team, column.length))
+                piece[:, 0] for _, piece in source.pieces(column, Ranges.even(comm, column.length))
             ]
             share = np.concatenate([np.zeros(0, np.int64), *mine], dtype=np.int64, casting="unsafe")
-            pairs = gather(team, share, range(team.size)).reshape(-1, 2) - 1
+            pairs = gather(comm, share, range(comm.size)).reshape(-1, 2) - 1
             if pairs.min() < 0 or pairs.max() >= rows.count:
                 not_carried.append(f"pairs that are out of range ({decode(column.path)})")
                 continue

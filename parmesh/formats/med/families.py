@@ -10,7 +10,7 @@ from parmesh.formats.med import tables
 from parmesh.formats.med.hdf import Item, decode
 from parmesh.formats.med.unread import place, unread, unread_attributes
 from parmesh.mesh.groups import Families, Label
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 
 _HALVES = {b"NOEUD": "node", b"ELEME": "cell"}
 
@@ -76,18 +76,18 @@ def _has_attributes(family: Item) -> bool:
     return attributes.integer("NBR", 0) > 1 or bool(described)
 
 
-def _strays(team: Team, arrays: list[Array], known: set[int]) -> list[int]:
+def _strays(comm: Communicator, arrays: list[Array], known: set[int]) -> list[int]:
     """The numbers that some rank uses and `known` lacks."""
     mine = {n for array in arrays for n in distinct(array[first_of_runs(array)]).tolist()} - known
     used: set[int] = set()
     # Ranks add only what the others have not named, so no message grows with the rank count.
-    while (speaker := team.min(team.rank if mine - used else team.size)) < team.size:
-        used |= team.broadcast(mine - used, speaker)
+    while (speaker := comm.min(comm.rank if mine - used else comm.size)) < comm.size:
+        used |= comm.broadcast(mine - used, speaker)
     return sorted(used)
 
 
 def resolve(
-    team: Team, side: str, declared: list[FileFamily], numbers: list[Array]
+    comm: Communicator, side: str, declared: list[FileFamily], numbers: list[Array]
 ) -> tuple[Families, list[Array], list[int]]:
     """Groups, family indices for arrays of family numbers, and the undeclared numbers in use.
 
@@ -100,7 +100,7 @@ def resolve(
         if family.side == side:
             groups_of.setdefault(family.number, []).extend(family.groups)
             label_of.setdefault(family.number, Label(family.number, family.name, side))
-    strays = _strays(team, numbers, set(groups_of))
+    strays = _strays(comm, numbers, set(groups_of))
     others = {family.number: family for family in declared if family.side != side}
     for number in strays:
         other = others.get(number) or FileFamily(side, f"FAM_{number}", number, ())

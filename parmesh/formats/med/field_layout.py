@@ -22,7 +22,13 @@ from parmesh.formats.med.field_entry import (
     noted_step,
     split_name,
 )
-from parmesh.formats.med.field_segments import GAUSS_POINTS, Patch, is_empty, is_meshios, read_patch
+from parmesh.formats.med.field_segments import (
+    GAUSS_POINTS,
+    Segment,
+    is_empty,
+    is_meshios,
+    read_segment,
+)
 from parmesh.formats.med.field_support import Support, named_step, read_support
 from parmesh.formats.med.hdf import Item, decode
 from parmesh.formats.med.tables import NAME, SHORT_NAME
@@ -42,7 +48,7 @@ class StoredField:
 
     entry: Entry
     # By order number.
-    patches: dict[int, list[Patch]]
+    segments: dict[int, list[Segment]]
 
 
 @dataclass
@@ -65,7 +71,7 @@ class _StoredStep:
     time_unit: bytes
     # The step of the mesh that it names.
     mesh_step: tuple[int, int]
-    patches: list[Patch] = field(default_factory=list)
+    segments: list[Segment] = field(default_factory=list)
     # Where its other values lie.
     unusable: set[str] = field(default_factory=set)
 
@@ -159,12 +165,12 @@ def _steps(
         if is_empty(values):
             return
         not_carried.extend(unread(values, _OF_VALUES, ["CO"]))
-        patch = read_patch(top, entity, values, profile, width, support.apart)
-        if isinstance(patch, str):
-            step.unusable.add(patch)
+        segment = read_segment(top, entity, values, profile, width, support.apart)
+        if isinstance(segment, str):
+            step.unusable.add(segment)
         else:
             not_carried.extend(unread_attributes(values["CO"], _OF_VALUES))
-            step.patches.append(replace(patch, by_point=by_point))
+            step.segments.append(replace(segment, by_point=by_point))
 
     if _is_old(group):
         for entity, step in _old_steps(group):
@@ -204,9 +210,9 @@ def _add_field(
     unusable = sorted({place for step in steps for place in step.unusable})
     for step in steps if GAUSS_POINTS in unusable else ():
         # Cells with a single Gauss point may come with no localisation.
-        step.patches = [patch for patch in step.patches if patch.location != "cells"]
+        step.segments = [segment for segment in step.segments if segment.location != "cells"]
     _unite_points(steps)
-    found = {patch.location for step in steps for patch in step.patches}
+    found = {segment.location for step in steps for segment in step.segments}
     locations = [each for each in LOCATIONS if each in found]
     usable = any(_LATER not in step.unusable for step in steps)
     locations = locations or ([noted[1].location] if noted and usable else [])
@@ -232,13 +238,13 @@ def _add_field(
             ending += "_"
         if ending:
             alarm(f"lies at several locations; its values at {location} are named {label}{ending}")
-        patches = {
+        segments = {
             order: mine
             for order, step in sorted(numbered.items())
-            if (mine := [patch for patch in step.patches if patch.location == location])
-            or not (step.patches or ending)
+            if (mine := [segment for segment in step.segments if segment.location == location])
+            or not (step.segments or ending)
         }
-        shown = tuple(_step(order, numbered[order], variable) for order in patches)
+        shown = tuple(_step(order, numbered[order], variable) for order in segments)
         stored_names = _texts(group, "NOM")
         components = noted[1].components if noted else _component_names(label, stored_names)
         entry = Entry(
@@ -250,21 +256,21 @@ def _add_field(
             stored_names,
             _texts(group, "UNI"),
             steps[0].time_unit.split(b"\0")[0].rstrip()[:SHORT_NAME],
-            _value_type([patch for each in patches.values() for patch in each]),
-            {order: numbered[order].stamp for order in patches},
-            {(order, p.key): p.rule for order, each in patches.items() for p in each if p.rule},
+            _value_type([segment for each in segments.values() for segment in each]),
+            {order: numbered[order].stamp for order in segments},
+            {(order, p.key): p.rule for order, each in segments.items() for p in each if p.rule},
         )
-        if any(p.rule != entry.rules.get((n, p.key)) for n, each in patches.items() for p in each):
+        if any(p.rule != entry.rules.get((n, p.key)) for n, each in segments.items() for p in each):
             catalogue.not_carried.append(f"all but one Gauss rule for each type in {decode(name)}")
-        catalogue.fields[result, entry.info.name] = StoredField(entry, patches)
+        catalogue.fields[result, entry.info.name] = StoredField(entry, segments)
 
 
 def _unite_points(steps: list[_StoredStep]) -> None:
     """A value per POI1 cell is also one at its node, where the other cells have such values."""
-    others = {p.location for step in steps for p in step.patches if p.key != "POI1"}
+    others = {p.location for step in steps for p in step.segments if p.key != "POI1"}
     for step in steps if "cell_nodes" in others and "cells" not in others else ():
-        step.patches = [
-            replace(p, location="cell_nodes") if p.key == "POI1" else p for p in step.patches
+        step.segments = [
+            replace(p, location="cell_nodes") if p.key == "POI1" else p for p in step.segments
         ]
 
 
@@ -318,9 +324,9 @@ def _component_names(label: str, stored: tuple[bytes, ...]) -> tuple[str, ...]:
     return tuple(names)
 
 
-def _value_type(patches: list[Patch]) -> np.dtype[Any]:
+def _value_type(segments: list[Segment]) -> np.dtype[Any]:
     """The first of MED's types that holds what is stored, and is of its kind."""
-    stored = {patch.values.dtype for patch in patches}
+    stored = {segment.values.dtype for segment in segments}
     if stored and all(each.kind in "iu" for each in stored) and np.dtype("u8") in stored:
         return np.dtype("i8")
     for choice in map(np.dtype, ("i4", "i8", "f4")):

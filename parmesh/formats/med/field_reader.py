@@ -20,7 +20,7 @@ from parmesh.fields.field import Field
 from parmesh.fields.info import FieldInfo
 from parmesh.formats.med.field_entry import ABSENT
 from parmesh.formats.med.field_layout import StoredField
-from parmesh.formats.med.field_segments import Patch
+from parmesh.formats.med.field_segments import Segment
 from parmesh.formats.med.hdf import decode
 from parmesh.formats.med.reader import integers
 from parmesh.formats.med.source import Source
@@ -49,14 +49,14 @@ def mesh_totals(mesh: Mesh) -> Totals:
 
 def check_sizes(path: str, stored: StoredField, order: int, totals: Totals) -> None:
     """Raise unless a step fits a mesh, as far as its sizes tell. Not collective."""
-    for patch in stored.patches[order]:
-        total = totals.get(patch.key, 0)
-        if patch.rows and patch.rows.first + patch.rows.count <= total:
-            total = patch.rows.count
-        if not total or (patch.profile is None and patch.count != total):
+    for segment in stored.segments[order]:
+        total = totals.get(segment.key, 0)
+        if segment.rows and segment.rows.first + segment.rows.count <= total:
+            total = segment.rows.count
+        if not total or (segment.profile is None and segment.count != total):
             raise InputError(
-                f"{path}: field {decode(stored.entry.name)} has values on {patch.count} "
-                f"{_entries(patch)}, but the mesh has {total}; read the mesh that it was made on"
+                f"{path}: field {decode(stored.entry.name)} has values on {segment.count} "
+                f"{_entries(segment)}, but the mesh has {total}; read the mesh that it was made on"
             )
 
 
@@ -74,7 +74,7 @@ def read_blocks(source: Source, stored: StoredField, order: int, totals: Totals)
 def field_on(mesh: Mesh, info: FieldInfo, shares: Blocks) -> Field:
     """Blocks as `read_blocks` gives them, which are used up, as a field on `mesh`. Collective."""
     totals = mesh_totals(mesh)
-    if any(block.values.dtype.kind == "i" for block in shares.values()) and not mesh.team.any(
+    if any(block.values.dtype.kind == "i" for block in shares.values()) and not mesh._comm.any(
         any(exceeds_reals(block.values).any() for block in shares.values())
     ):
         shares.update({key: block.as_reals() for key, block in shares.items()})
@@ -89,39 +89,39 @@ def field_on(mesh: Mesh, info: FieldInfo, shares: Blocks) -> Field:
 
 
 def _onto_mesh(mesh: Mesh, key: str, share: Block, total: int) -> Block:
-    team, cells = mesh.team, mesh.cells
+    comm, cells = mesh._comm, mesh.cells
     if mesh.partition.ghost_layers is None:
-        return share if team.size == 1 else share.map(lambda a: gather(team, a, range(team.size)))
+        return share if comm.size == 1 else share.map(lambda a: gather(comm, a, range(comm.size)))
     if key == NODES:
         ids = mesh.nodes.global_ids
     else:
         ids = cells.global_ids[cells.slices[key]] - first_ids(cells.totals)[key]
-    ranges = Ranges.even(team, total)
+    ranges = Ranges.even(comm, total)
     mine = share.map(lambda rows: np.empty((len(ids), *rows.shape[1:]), rows.dtype))
     size = max(1, _ROUND_BYTES // (share.values.itemsize * prod(share.values.shape[1:])))
-    for rows in chunks(team.max(len(ids)), size):
-        lookup = Lookup(team, ranges, ids[rows])
+    for rows in chunks(comm.max(len(ids)), size):
+        lookup = Lookup(comm, ranges, ids[rows])
         mine.values[rows], mine.defined[rows] = lookup.get(share.values), lookup.get(share.defined)
     return mine
 
 
-def _entries(patch: Patch) -> str:
-    return "nodes" if patch.key == NODES else f"{patch.key} cells"
+def _entries(segment: Segment) -> str:
+    return "nodes" if segment.key == NODES else f"{segment.key} cells"
 
 
 def _read_block(source: Source, stored: StoredField, order: int, key: str, total: int) -> Block:
-    team, info, width = source.team, stored.entry.info, len(stored.entry.components)
-    ranges = Ranges.even(team, total)
+    comm, info, width = source.comm, stored.entry.info, len(stored.entry.components)
+    ranges = Ranges.even(comm, total)
     points = CELL_TYPES[key].nodes if info.location == "cell_nodes" else 1
-    patches = [patch for patch in stored.patches[order] if patch.key == key]
+    segments = [segment for segment in stored.segments[order] if segment.key == key]
     dtype = np.dtype(np.int64 if stored.entry.dtype == np.int64 and not info.is_complex else float)
-    if len(patches) == 1 and patches[0].profile is None and patches[0].count == total:
-        values, laid = _rows(source, patches[0], ranges, width, dtype), np.ones(ranges.count, bool)
+    if len(segments) == 1 and segments[0].profile is None and segments[0].count == total:
+        values, laid = _rows(source, segments[0], ranges, width, dtype), np.ones(ranges.count, bool)
     else:
         values = np.full((ranges.count, points, width), ABSENT, np.int64).view(dtype)
         laid = np.zeros(ranges.count, bool)
-        for patch in patches:
-            laid[_lay(source, patch, ranges, values)] = True
+        for segment in segments:
+            laid[_lay(source, segment, ranges, values)] = True
     if dtype.kind == "i":
         values[~laid] = 0
         defined = np.repeat(laid[:, None], width, axis=1)
@@ -134,17 +134,17 @@ def _read_block(source: Source, stored: StoredField, order: int, key: str, total
     return Block(values if info.location == "cell_nodes" else values[:, 0], defined)
 
 
-def _lay(source: Source, patch: Patch, ranges: Ranges, values: Array) -> Array:
-    """Put a patch into `values`, this rank's `ranges` of rows, and return the rows that it fills.
+def _lay(source: Source, segment: Segment, ranges: Ranges, values: Array) -> Array:
+    """Put a segment into `values`, this rank's `ranges` of rows, and return the rows that it fills.
 
-    Other patches may lie there already.
+    Other segments may lie there already.
     """
-    part = Ranges.even(source.team, patch.count)
-    first, total = (patch.rows.first, patch.rows.count) if patch.rows else (0, ranges.total)
-    ids = first + _profile_ids(source, patch, part, total)
-    route = Route.by_id(source.team, ranges, ids)
+    part = Ranges.even(source.comm, segment.count)
+    first, total = (segment.rows.first, segment.rows.count) if segment.rows else (0, ranges.total)
+    ids = first + _profile_ids(source, segment, part, total)
+    route = Route.by_id(source.comm, ranges, ids)
     places: Array = route.send(ids) - ranges.start
-    new = route.send(_rows(source, patch, part, values.shape[2], values.dtype))
+    new = route.send(_rows(source, segment, part, values.shape[2], values.dtype))
     # As bits, so that a NaN equals itself.
     table = values.view(np.int64)
     for rows in chunks(len(places)):
@@ -154,44 +154,46 @@ def _lay(source: Source, patch: Patch, ranges: Ranges, values: Array) -> Array:
         clash = (table[at] != bits) | ((before != ABSENT) & (before != bits))
         if clash.any():
             raise InputError(
-                f"{source.path}: {decode(patch.values.path)}: gives entry "
-                f"{ranges.start + at[np.argwhere(clash)[0, 0]] + 1} of the {_entries(patch)} two "
+                f"{source.path}: {decode(segment.values.path)}: gives entry "
+                f"{ranges.start + at[np.argwhere(clash)[0, 0]] + 1} of the {_entries(segment)} two "
                 "different values; export the result again"
             )
     return places
 
 
-def _rows(source: Source, patch: Patch, ranges: Ranges, width: int, dtype: np.dtype[Any]) -> Array:
-    """This rank's range of a patch, as (rows, points in our order, width) values of `dtype`."""
-    points = len(patch.points)
+def _rows(
+    source: Source, segment: Segment, ranges: Ranges, width: int, dtype: np.dtype[Any]
+) -> Array:
+    """This rank's range of a segment, as (rows, points in our order, width) values of `dtype`."""
+    points = len(segment.points)
     values: Array = np.empty((ranges.count, points, width), dtype)
-    if patch.by_point:
-        for rows, piece in source.pieces(patch.values, ranges, width * points):
+    if segment.by_point:
+        for rows, piece in source.pieces(segment.values, ranges, width * points):
             values[rows] = piece.reshape(-1, width, points).swapaxes(1, 2)
     else:
         of_points = Ranges(ranges.bounds * points, ranges.rank)
-        for rows, piece in source.pieces(patch.values, of_points, width):
+        for rows, piece in source.pieces(segment.values, of_points, width):
             values.reshape(-1, width)[rows] = piece
-    if patch.values.dtype.kind == "u" and (values < 0).any():
+    if segment.values.dtype.kind == "u" and (values < 0).any():
         raise InputError(
-            f"{source.path}: {decode(patch.values.path)}: holds integers beyond MED's signed "
+            f"{source.path}: {decode(segment.values.path)}: holds integers beyond MED's signed "
             "64 bits; export the result again"
         )
-    if patch.points != tuple(range(points)):
+    if segment.points != tuple(range(points)):
         for rows in chunks(len(values)):
-            values[rows] = values[rows].take(patch.points, axis=1)
+            values[rows] = values[rows].take(segment.points, axis=1)
     return values
 
 
-def _profile_ids(source: Source, patch: Patch, part: Ranges, total: int) -> Array:
-    if (profile := patch.profile) is None:
+def _profile_ids(source: Source, segment: Segment, part: Ranges, total: int) -> Array:
+    if (profile := segment.profile) is None:
         return part.ids()
     members = integers(source, profile, part).astype(np.int64, copy=False)
     wrong = members[(members < 1) | (members > total)]
     if len(wrong):
         raise InputError(
             f"{source.path}: {decode(profile.path)}: the profile has entry {wrong[0]}, but the "
-            f"mesh has {total} {_entries(patch)}; read the mesh that it was made on, or export "
+            f"mesh has {total} {_entries(segment)}; read the mesh that it was made on, or export "
             "the result again"
         )
     return members - 1

@@ -15,7 +15,7 @@ GAUSS_POINTS = "at Gauss points"
 
 
 @dataclass(frozen=True)
-class Patch:
+class Segment:
     """One dataset of values, on nodes or on cells of one type."""
 
     location: str
@@ -34,9 +34,9 @@ class Patch:
     rule: Rule | None = None
 
 
-def read_patch(
+def read_segment(
     top: Item, entity: bytes, group: Item, profile: bytes, width: int, apart: dict[str, Rows | None]
-) -> Patch | str:
+) -> Segment | str:
     """The values in `group` with `width` components, or else where they lie that we cannot use.
 
     `entity` is a name such as NOE or MAI.TE4, and `profile` that of a profile, or blank.
@@ -70,7 +70,7 @@ def read_patch(
             f"sizes disagree: {values.length} values are stored for {count} entries with "
             f"{stored_points} points and {width} components; export the result again"
         )
-    return Patch(
+    return Segment(
         location, key, count, values, members, tuple(points), False, apart.get(cells), gauss
     )
 

@@ -17,7 +17,7 @@ from parmesh.mesh.mesh import Mesh
 
 
 @dataclass
-class Carried:
+class FieldStream:
     """Fields whose values are fetched on demand. The list is the same on every rank."""
 
     entries: list[Entry] = field(default_factory=list)
@@ -53,23 +53,23 @@ class Carried:
         return [alarm] * bool(self.entries)
 
 
-def carry_results(mesh: Mesh, results: object) -> Carried:
+def stream_results(mesh: Mesh, results: object) -> FieldStream:
     """What `as_results` takes. Collective."""
     alarms: list[str] = []
     planned = plan_results(mesh, results, alarms)
     homes = {entry.name: result for result, entry in planned}
-    return Carried(
+    return FieldStream(
         [entry for _, entry in planned],
         lambda entry, order: slab_blocks(homes[entry.name].field(entry.info.name, order)),
         alarms,
     )
 
 
-def carry_file(source: Source, mesh_name: str, totals: Totals) -> Carried:
+def stream_file(source: Source, mesh_name: str, totals: Totals) -> FieldStream:
     """The fields on one mesh of a file, for as long as that is open. Collective."""
     catalogue = source.inspect(lambda top: list_fields(top, mesh_name))
     stored = {each.entry.name: each for each in catalogue.fields.values()}
-    return Carried(
+    return FieldStream(
         [each.entry for each in stored.values()],
         lambda entry, order: read_blocks(source, stored[entry.name], order, totals),
         [f"{source.path}: {alarm}" for _, alarm in catalogue.alarms],

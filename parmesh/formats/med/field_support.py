@@ -16,7 +16,7 @@ class Support:
 
     # The number and iteration of each of its steps. Only the first is read.
     steps: list[tuple[int, int]] = field(default_factory=list)
-    # As `read_patch` takes it.
+    # As `read_segment` takes it.
     apart: dict[str, Rows | None] = field(default_factory=dict)
 
     def is_later(self, step: Item) -> bool:

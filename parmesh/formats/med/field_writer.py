@@ -51,7 +51,7 @@ def as_results(mesh: Mesh, given: object) -> list[Result]:
             raise OptionError(f"results cannot hold a {type(item).__name__}; give Result or Field")
         if item.mesh is not mesh:
             raise OptionError(f"{item!r} lies on another mesh than the one that is written")
-    mesh.team.require_same("the results", [repr(item) for item in items])
+    mesh._comm.require_same("the results", [repr(item) for item in items])
     results, loose = [item for item in items if isinstance(item, Result)], Result(mesh, "")
     for item in items:
         if isinstance(item, Field):
@@ -111,7 +111,7 @@ def _needs_integers(result: Result, info: FieldInfo, alarms: list[str]) -> bool:
     # Every rank has the same types of values, so all stop at the same step.
     if info.is_complex or not any(block.values.dtype.kind == "i" for block in steps()):
         return False
-    if not result.mesh.team.any(sum(not is_whole(block) for block in steps())):
+    if not result.mesh._comm.any(sum(not is_whole(block) for block in steps())):
         return True
     alarms.append(
         f"field {info.name} is written as reals, which rounds its integers beyond 2^53, since it "
@@ -164,9 +164,9 @@ class FieldWriter:
     def _write_block(
         self, sink: Sink, step: bytes, entry: Entry, key: str, block: Block, rule: Rule | None
     ) -> None:
-        ranges, profile = Ranges.of_counts(sink.team, len(block.values)), NO_PROFILE
+        ranges, profile = Ranges.of_counts(sink.comm, len(block.values)), NO_PROFILE
         rows = None if block.defined.all() else np.flatnonzero(block.defined.any(axis=1))
-        kept = Ranges.of_counts(sink.team, ranges.count if rows is None else len(rows))
+        kept = Ranges.of_counts(sink.comm, ranges.count if rows is None else len(rows))
         if not kept.total:
             return
         if kept.total < ranges.total:
@@ -201,7 +201,7 @@ class FieldWriter:
         return self._rules[kind, rule]
 
     def _profile(self, sink: Sink, ranges: Ranges, members: Array, total: int) -> bytes:
-        digest = sink.team.sum(scramble(members).sum(keepdims=True))
+        digest = sink.comm.sum(scramble(members).sum(keepdims=True))
         key = ranges.total, int(digest[0])
         if key not in self._profiles:
             self._profiles[key] = b"PROFILE_%d" % (len(self._profiles) + 1)

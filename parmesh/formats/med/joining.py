@@ -23,7 +23,7 @@ from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.slab import Header, Share, Slab, Tags
 from parmesh.mesh.uniting import unite_families, unite_tags
 from parmesh.mesh.whole import to_ranges
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import Lookup, Route
 from parmesh.parallel.ranges import Ranges
 
@@ -37,22 +37,22 @@ class _Part:
     joints: list[tuple[int, Array]]
 
 
-def read_slab(team: Team, request: Request) -> Slab:
+def read_slab(comm: Communicator, request: Request) -> Slab:
     """This rank's share of the whole mesh. Collective."""
-    master = team.on_root(lambda: read_master(request.path, request.name))
-    parts = [_read_part(team, path, name, request.io) for path, name in master.parts]
+    master = comm.on_root(lambda: read_master(request.path, request.name))
+    parts = [_read_part(comm, path, name, request.io) for path, name in master.parts]
     slabs = [part.slab for part in parts]
     header = _header(request.path, master, slabs)
     numbered = all(slab.nodes.tags.global_numbers is not None for slab in slabs)
-    nodes, starts = _copies(team, [slab.nodes for slab in slabs])
+    nodes, starts = _copies(comm, [slab.nodes for slab in slabs])
     if numbered and nodes.tags.global_numbers is not None:
-        firsts = _first_alike(team, nodes.ranges, starts, nodes.tags.global_numbers[:, None])[0]
+        firsts = _first_alike(comm, nodes.ranges, starts, nodes.tags.global_numbers[:, None])[0]
         way = "their global numbers"
-    elif (joined := _first_by_joints(team, parts, nodes, starts)) is not None:
+    elif (joined := _first_by_joints(comm, parts, nodes, starts)) is not None:
         firsts, way = joined, "the joints"
     else:
         # Adding zero makes -0.0 the same as 0.0.
-        firsts, doubtful = _first_alike(team, nodes.ranges, starts, (nodes.values + 0.0).view("i8"))
+        firsts, doubtful = _first_alike(comm, nodes.ranges, starts, (nodes.values + 0.0).view("i8"))
         way = "their coordinates"
         if doubtful:
             header.alarms.append(
@@ -60,28 +60,28 @@ def read_slab(team: Team, request: Request) -> Slab:
                 "place where parts meet, so those may be joined wrongly; cut the mesh with joints"
             )
     header.log.append((3, f"Nodes of {len(parts)} parts joined by {way}"))
-    whole_nodes, new_ids = _kept(team, nodes, firsts)
-    node_ids = Lookup(team, nodes.ranges, firsts).get(new_ids)
+    whole_nodes, new_ids = _kept(comm, nodes, firsts)
+    node_ids = Lookup(comm, nodes.ranges, firsts).get(new_ids)
     node_ids = node_ids.astype(index_type(whole_nodes.ranges.total))
 
     cells = {}
     for kind in (kind for kind in CELL_TYPES if any(kind in slab.cells for slab in slabs)):
-        cells[kind] = [_cells_of(team, s, kind, at) for s, at in zip(slabs, starts, strict=False)]
-    unite_tags(team, [(s.tags, s.ranges.ids()) for shares in cells.values() for s in shares])
+        cells[kind] = [_cells_of(comm, s, kind, at) for s, at in zip(slabs, starts, strict=False)]
+    unite_tags(comm, [(s.tags, s.ranges.ids()) for shares in cells.values() for s in shares])
     whole_cells = {}
     for kind, shares in cells.items():
-        copies, bounds = _copies(team, shares)
-        ids = Lookup(team, nodes.ranges, copies.values.ravel()).get(node_ids)
+        copies, bounds = _copies(comm, shares)
+        ids = Lookup(comm, nodes.ranges, copies.values.ravel()).get(node_ids)
         copies.values = ids.reshape(copies.values.shape)
         # Faces made for a joint have another family on either side, and both stay.
         keys = np.column_stack([np.sort(copies.values), copies.tags.families]).astype(np.int64)
-        whole_cells[kind] = _kept(team, copies, _first_alike(team, copies.ranges, bounds, keys)[0])[
+        whole_cells[kind] = _kept(comm, copies, _first_alike(comm, copies.ranges, bounds, keys)[0])[
             0
         ]
     return Slab(header, whole_nodes, whole_cells)
 
 
-def _read_part(team: Team, path: str, name: str | None, io: str) -> _Part:
+def _read_part(comm: Communicator, path: str, name: str | None, io: str) -> _Part:
     joints: list[tuple[int, Array]] = []
 
     def list_rest(top: Item, name: str) -> list[str]:
@@ -93,7 +93,7 @@ def _read_part(team: Team, path: str, name: str | None, io: str) -> _Part:
         fields = top.get("CHA")
         return [f"the field {decode(each)}" for each in fields.names()] if fields else []
 
-    with open_source(team, path, io) as source:
+    with open_source(comm, path, io) as source:
         layout = source.inspect(partial(read_layout, name=name))
         lost = [each for each in layout.not_carried if each != JOINTS]
         lost += [f"the equivalence {each.name} within a part" for each in layout.equivalences]
@@ -132,25 +132,27 @@ def _header(path: str, master: Master, slabs: list[Slab]) -> Header:
     return header
 
 
-def _cells_of(team: Team, slab: Slab, kind: str, first_node: int) -> Share:
+def _cells_of(comm: Communicator, slab: Slab, kind: str, first_node: int) -> Share:
     """A part's cells of one type, if only none, with the copies of their nodes."""
     none = np.zeros((0, CELL_TYPES[kind].nodes), np.int64)
-    share = slab.cells.pop(kind, Share(Ranges.even(team, 0), none, Tags(np.zeros(0, np.int32))))
+    share = slab.cells.pop(kind, Share(Ranges.even(comm, 0), none, Tags(np.zeros(0, np.int32))))
     return replace(share, values=share.values.astype(np.int64) + first_node)
 
 
-def _copies(team: Team, shares: list[Share]) -> tuple[Share, Array]:
+def _copies(comm: Communicator, shares: list[Share]) -> tuple[Share, Array]:
     """The parts' rows one after the other, in even ranges, and where each part's start."""
     starts = starts_of([share.ranges.total for share in shares])
     ids = [share.ranges.ids() + at for share, at in zip(shares, starts, strict=False)]
-    unite_tags(team, [(share.tags, each) for share, each in zip(shares, ids, strict=True)])
-    move = to_ranges(team, join(ids), int(starts[-1]))
+    unite_tags(comm, [(share.tags, each) for share, each in zip(shares, ids, strict=True)])
+    move = to_ranges(comm, join(ids), int(starts[-1]))
     values = move(join([share.values for share in shares]))
     tags = Tags.join([share.tags for share in shares]).map(move)
-    return Share(Ranges.even(team, int(starts[-1])), values, tags), starts
+    return Share(Ranges.even(comm, int(starts[-1])), values, tags), starts
 
 
-def _first_alike(team: Team, ranges: Ranges, starts: Array, keys: Array) -> tuple[Array, bool]:
+def _first_alike(
+    comm: Communicator, ranges: Ranges, starts: Array, keys: Array
+) -> tuple[Array, bool]:
     """For each copy, the first whose row of `keys` is the same; and whether that is in doubt.
 
     Copies in one part are never the same: the n-th of a part goes with the n-th of another.
@@ -158,7 +160,7 @@ def _first_alike(team: Team, ranges: Ranges, starts: Array, keys: Array) -> tupl
     mixed = np.zeros(len(keys), np.uint64)
     for column in keys.T:
         mixed = scramble(mixed ^ column.astype(np.uint64))
-    route = Route.to(team, (mixed % np.uint64(team.size)).astype(np.int32))
+    route = Route.to(comm, (mixed % np.uint64(comm.size)).astype(np.int32))
     keys, copies = route.send(keys), route.send(ranges.ids())
     order = np.lexsort([copies, *keys.T])
     copies = copies[order]
@@ -170,10 +172,12 @@ def _first_alike(team: Team, ranges: Ranges, starts: Array, keys: Array) -> tupl
     found = np.empty(len(copies), np.int64)
     found[order[again]] = copies[again[first]][np.cumsum(first) - 1]
     doubtful = np.isin(key[~new_part], key[new_part & ~new_key]).any()
-    return route.reply(found), team.any(doubtful)
+    return route.reply(found), comm.any(doubtful)
 
 
-def _first_by_joints(team: Team, parts: list[_Part], nodes: Share, starts: Array) -> Array | None:
+def _first_by_joints(
+    comm: Communicator, parts: list[_Part], nodes: Share, starts: Array
+) -> Array | None:
     """For each copy of a node, the first that joints tie it to; None if they cannot be used.
 
     Writers differ in which column is this part's, in whether nodes count from 0 or from 1, and in
@@ -193,11 +197,11 @@ def _first_by_joints(team: Team, parts: list[_Part], nodes: Share, starts: Array
             readings.append([rows + starts[two] for rows, two in inside])
     none = np.zeros((0, 2), np.int64)
     every = [pairs for each in readings for pairs in each]
-    ends = Lookup(team, nodes.ranges, np.concatenate([none, *every]).ravel()).get(nodes.values)
+    ends = Lookup(comm, nodes.ranges, np.concatenate([none, *every]).ravel()).get(nodes.values)
     meet = np.isclose(ends[::2], ends[1::2], rtol=1e-9, atol=1e-12).all(axis=1)
     holds = iter(np.split(meet, starts_of([len(pairs) for pairs in every])[1:]))
     sound = [[pairs for pairs in each if next(holds).all()] for each in readings]
-    if not team.broadcast(bool(sound) and all(sound)):
+    if not comm.broadcast(bool(sound) and all(sound)):
         return None
     tied, ties = np.unique(
         np.concatenate([none, *(each[0] for each in sound)]), return_inverse=True
@@ -205,18 +209,18 @@ def _first_by_joints(team: Team, parts: list[_Part], nodes: Share, starts: Array
     ties, lowest = ties.reshape(-1, 2), tied.copy()
     while (lowest[ties[:, 0]] != lowest[ties[:, 1]]).any():
         np.minimum.at(lowest, ties, lowest[ties[:, ::-1]])
-    route, firsts = Route.by_id(team, nodes.ranges, tied), nodes.ranges.ids()
+    route, firsts = Route.by_id(comm, nodes.ranges, tied), nodes.ranges.ids()
     rows = route.send(tied) - nodes.ranges.start
     firsts[rows] = route.send(lowest)
     return firsts
 
 
-def _kept(team: Team, copies: Share, firsts: Array) -> tuple[Share, Array]:
+def _kept(comm: Communicator, copies: Share, firsts: Array) -> tuple[Share, Array]:
     """The first copies in even ranges, and for this rank's copies the new ids of those."""
     keep = firsts == copies.ranges.ids()
-    kept = Ranges.of_counts(team, int(np.count_nonzero(keep)))
-    move = to_ranges(team, kept.ids(), kept.total)
+    kept = Ranges.of_counts(comm, int(np.count_nonzero(keep)))
+    move = to_ranges(comm, kept.ids(), kept.total)
     share = Share(
-        Ranges.even(team, kept.total), move(copies.values[keep]), copies.tags[keep].map(move)
+        Ranges.even(comm, kept.total), move(copies.values[keep]), copies.tags[keep].map(move)
     )
     return share, kept.start + np.cumsum(keep) - 1

@@ -15,7 +15,7 @@ from parmesh.formats.med.numbering import Declared, Numbering
 from parmesh.formats.med.tables import encode, link_name
 from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.slab import Slab, Tags
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 
 
 @dataclass
@@ -46,7 +46,7 @@ class Plan:
     alarms: list[str] = field(default_factory=list)
 
 
-def make_plan(team: Team, slab: Slab, path: str, version: str = USUAL_MED_VERSION) -> Plan:
+def make_plan(comm: Communicator, slab: Slab, path: str, version: str = USUAL_MED_VERSION) -> Plan:
     """Raise or note what MED cannot hold of a mesh that is to go to `path`. Collective."""
     header, alarms = slab.header, []
     name, title = link_name(header.name, "MESH"), encode(header.title, tables.COMMENT)
@@ -62,8 +62,8 @@ def make_plan(team: Team, slab: Slab, path: str, version: str = USUAL_MED_VERSIO
     cells = [(CELL_TYPES[kind].dimension, share.tags) for kind, share in slab.cells.items()]
     nodes = [(0, slab.nodes.tags)]
     numbering = Numbering(path, header.node_families, header.cell_families)
-    node_numbers = numbering.add("node", used_families(team, header.node_families, nodes))
-    cell_numbers = numbering.add("cell", used_families(team, header.cell_families, cells))
+    node_numbers = numbering.add("node", used_families(comm, header.node_families, nodes))
+    cell_numbers = numbering.add("cell", used_families(comm, header.cell_families, cells))
     alarms += numbering.alarms()
     major, minor = map(int, version.split("."))
     return Plan(
@@ -71,8 +71,8 @@ def make_plan(team: Team, slab: Slab, path: str, version: str = USUAL_MED_VERSIO
         title,
         max((dimension for dimension, _ in cells), default=0),
         _axes(header.axes, slab.nodes.values.shape[1]),
-        _side(team, path, "node", node_numbers, nodes, alarms),
-        _side(team, path, "cell", cell_numbers, cells, alarms),
+        _side(comm, path, "node", node_numbers, nodes, alarms),
+        _side(comm, path, "cell", cell_numbers, cells, alarms),
         numbering.declared,
         (major, minor),
         alarms,
@@ -89,7 +89,7 @@ def _axes(known: tuple[tuple[str, str], ...], space: int) -> tuple[bytes, bytes]
 
 
 def _side(
-    team: Team,
+    comm: Communicator,
     path: str,
     side: str,
     family_numbers: Array,
@@ -102,9 +102,9 @@ def _side(
             low, high = int(tags.numbers.min(initial=low)), int(tags.numbers.max(initial=high))
         if tags.names is not None and tags.names.itemsize > tables.SHORT_NAME:
             longest = int(np.strings.str_len(tags.names).max(initial=longest))
-    if longest := team.max(longest * (longest > tables.SHORT_NAME)):
+    if longest := comm.max(longest * (longest > tables.SHORT_NAME)):
         alarms.append(
             f"{path}: the names of the {side}s are left out: the longest has {longest} bytes, "
             f"and MED holds {tables.SHORT_NAME}"
         )
-    return Side(family_numbers, integer_type(team.min(low), team.max(high)), not longest)
+    return Side(family_numbers, integer_type(comm.min(low), comm.max(high)), not longest)

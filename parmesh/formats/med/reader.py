@@ -19,19 +19,19 @@ from parmesh.formats.request import Request
 from parmesh.mesh.frames import CARTESIAN, to_cartesian
 from parmesh.mesh.groups import Families
 from parmesh.mesh.slab import NO_NUMBER, Header, Share, Slab, Tags, first_ids
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.ranges import Ranges
 
 
-def read_slab(team: Team, request: Request) -> Slab:
+def read_slab(comm: Communicator, request: Request) -> Slab:
     """This rank's share of the requested mesh. Collective."""
-    with open_source(team, request.path, request.io) as source:
+    with open_source(comm, request.path, request.io) as source:
         return slab_from(source, source.inspect(lambda top: read_layout(top, request.name)))
 
 
 def slab_from(source: Source, layout: Layout) -> Slab:
     """This rank's share of a mesh in an open file. Collective."""
-    team = source.team
+    comm = source.comm
     header = Header(source.path, "med", layout.name, layout.title, axes=layout.axes)
     header.frame, header.comment = layout.frame, layout.comment
     header.alarms += [f"{source.path}: {alarm}" for alarm in layout.alarms]
@@ -40,23 +40,23 @@ def slab_from(source: Source, layout: Layout) -> Slab:
     header.equivalences = read_equivalences(source, layout.equivalences, header.not_carried)
     header.node_families, (node_tags,) = _tags(source, layout, header, "node")
     header.cell_families, cell_tags = _tags(source, layout, header, "cell")
-    coords = _stacked(team, layout.nodes, partial(_coordinates, source, layout))
+    coords = _stacked(comm, layout.nodes, partial(_coordinates, source, layout))
     if layout.grid and layout.grid.ticks and layout.frame != CARTESIAN:
         coords = to_cartesian(coords, layout.frame, layout.axes)
         header.frame = CARTESIAN
         header.axes = tuple((name, layout.axes[0][1]) for name in "XYZ"[: coords.shape[1]])
     cells = {}
     for (kind, stack), tags in zip(layout.cells.items(), cell_tags, strict=True):
-        nodes = _stacked(team, stack, partial(_connectivity, source, layout, kind))
-        cells[kind] = Share(Ranges.even(team, stack.count), nodes, tags)
-    return Slab(header, Share(Ranges.even(team, layout.nodes.count), coords, node_tags), cells)
+        nodes = _stacked(comm, stack, partial(_connectivity, source, layout, kind))
+        cells[kind] = Share(Ranges.even(comm, stack.count), nodes, tags)
+    return Slab(header, Share(Ranges.even(comm, layout.nodes.count), coords, node_tags), cells)
 
 
-def _stacked(team: Team, stack: Stack, read: Callable[[Table, Ranges], Array]) -> Array:
+def _stacked(comm: Communicator, stack: Stack, read: Callable[[Table, Ranges], Array]) -> Array:
     """This rank's even share of a stack's rows, given how to `read` a range of one table."""
-    bounds = Ranges.even(team, stack.count).bounds
+    bounds = Ranges.even(comm, stack.count).bounds
     rows = [
-        read(table, Ranges(np.clip(bounds - first, 0, table.count), team.rank))
+        read(table, Ranges(np.clip(bounds - first, 0, table.count), comm.rank))
         for first, table in stack.starts()
     ]
     return rows[0] if len(rows) == 1 else np.concatenate(rows)
@@ -129,14 +129,14 @@ def _names(source: Source, column: Column | None, ranges: Ranges) -> Array:
 
 
 def _tags(source: Source, layout: Layout, header: Header, side: str) -> tuple[Families, list[Tags]]:
-    team = source.team
+    comm = source.comm
     found = {"": layout.nodes} if side == "node" else layout.cells
     every = [table for stack in found.values() for table in stack.tables]
     # The id of each table's first row.
     firsts = first_ids({table.entity: table.count for table in every})
 
     def for_each(read: Callable[[Table, Ranges], Array]) -> list[Array]:
-        return [_stacked(team, stack, read) for stack in found.values()]
+        return [_stacked(comm, stack, read) for stack in found.values()]
 
     def filled(column: Column | None, ranges: Ranges, value: np.integer[Any]) -> Array:
         return integers(source, column, ranges) if column else np.full(ranges.count, value)
@@ -147,7 +147,7 @@ def _tags(source: Source, layout: Layout, header: Header, side: str) -> tuple[Fa
         return ranges.ids() + np.int64(firsts[table.entity] + 1 + shift)
 
     family_numbers = for_each(lambda table, ranges: filled(table.families, ranges, np.int32(0)))
-    families, indices, undeclared = resolve(team, side, layout.families, family_numbers)
+    families, indices, undeclared = resolve(comm, side, layout.families, family_numbers)
     if undeclared:
         header.alarms.append(
             f"{source.path}: {side}s are in {len(undeclared)} families that the file does not "
@@ -164,7 +164,7 @@ def _tags(source: Source, layout: Layout, header: Header, side: str) -> tuple[Fa
             tag.global_numbers = each.astype(np.int64, copy=False)
     if any(table.names for table in every):
         names = for_each(lambda table, ranges: _names(source, table.names, ranges))
-        width = team.max(max(int(np.strings.str_len(each).max(initial=0)) for each in names))
+        width = comm.max(max(int(np.strings.str_len(each).max(initial=0)) for each in names))
         for tag, each in zip(tags, names, strict=True):
             tag.names = each.astype(f"S{width}") if width else None
     return families, tags
@@ -172,14 +172,14 @@ def _tags(source: Source, layout: Layout, header: Header, side: str) -> tuple[Fa
 
 def _shift_of_new_numbers(source: Source, every: list[Table], firsts: dict[str, int]) -> int:
     """What keeps the ids plus one of the tables without numbers off the numbers of the others."""
-    team, highest, clash = source.team, 0, False
+    comm, highest, clash = source.comm, 0, False
     spans = [(firsts[table.entity], table.count) for table in every if not table.numbers]
     for table in every if spans else ():
         if table.numbers:
-            given = integers(source, table.numbers, Ranges.even(team, table.count))
+            given = integers(source, table.numbers, Ranges.even(comm, table.count))
             highest = max(highest, int(given.max(initial=0)))
             clash |= any(((given > first) & (given <= first + n)).any() for first, n in spans)
-    return team.max(highest) if spans and team.any(clash) else 0
+    return comm.max(highest) if spans and comm.any(clash) else 0
 
 
 def _log(source: Source, layout: Layout) -> list[tuple[int, str]]:

@@ -12,7 +12,7 @@ from parmesh.errors import InputError
 from parmesh.formats.access import stamp_of
 from parmesh.formats.hdf5.library import h5py, mpio_opens, open_with_mpio
 from parmesh.formats.med.hdf import Column, Item, damage_reported, read_range
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import Route, windows
 from parmesh.parallel.ranges import Ranges
 
@@ -28,9 +28,9 @@ PIECE_BYTES = 1 << 20
 class Source:
     """An open file. Every method is collective."""
 
-    def __init__(self, team: Team, path: str, file: Any, own_file: Any, mode: str) -> None:
+    def __init__(self, comm: Communicator, path: str, file: Any, own_file: Any, mode: str) -> None:
         """`own_file` is rank 0's alone: through mpio, some of HDF5's queries are collective."""
-        self.team, self.path, self._file, self._own_file = team, path, file, own_file
+        self.comm, self.path, self._file, self._own_file = comm, path, file, own_file
         # "root", "parallel" or "mpio"
         self.mode = mode
 
@@ -42,7 +42,7 @@ class Source:
                 top = h5py.h5g.open(self._own_file.id, b"/")
                 return work(Item(self.path, b"", top, self._own_file.id.get_filesize()))
 
-        return self.team.on_root(guarded)
+        return self.comm.on_root(guarded)
 
     def pieces(
         self, column: Column, ranges: Ranges, components: int = 1
@@ -93,16 +93,16 @@ class Source:
                 return rows_from(lambda a, b: read_range(dataset, column.dtype, a, b), start, stop)
 
         size = max(1, PIECE_BYTES // row_bytes)
-        if self.mode != "root" or self.team.size == 1:
+        if self.mode != "root" or self.comm.size == 1:
             for start, stop in windows(ranges.count, size):
                 yield slice(start, stop), load(ranges.start + start, ranges.start + stop)
             return
         for start, stop in windows(ranges.total, size):
             bounds = np.clip(ranges.bounds, start, stop)
-            route = Route(self.team, np.diff(bounds) * self.team.is_root)
-            rows = route.send(load(start, stop) if self.team.is_root else nothing)
+            route = Route(self.comm, np.diff(bounds) * self.comm.is_root)
+            rows = route.send(load(start, stop) if self.comm.is_root else nothing)
             if len(rows):
-                first = int(bounds[self.team.rank]) - ranges.start
+                first = int(bounds[self.comm.rank]) - ranges.start
                 yield slice(first, first + len(rows)), rows
 
 
@@ -122,52 +122,52 @@ def _checksum(path: str) -> tuple[int, int] | None:
     return None
 
 
-def _choose_mode(team: Team, path: str, io: str) -> tuple[str, bool]:
+def _choose_mode(comm: Communicator, path: str, io: str) -> tuple[str, bool]:
     """How to read, and whether the file is compressed with gzip."""
-    seen = stamp_of(path) if team.is_root or io != "root" else None
-    on_root, zipped = team.broadcast((seen, team.is_root and _is_zipped(path)))
+    seen = stamp_of(path) if comm.is_root or io != "root" else None
+    on_root, zipped = comm.broadcast((seen, comm.is_root and _is_zipped(path)))
     if io == "root" or zipped:
         return "root", zipped
-    if not team.any(seen != on_root):
-        without_mpio = team.size == 1 or not mpio_opens(path)
-        return "parallel" if team.any(without_mpio) else "mpio", False
+    if not comm.any(seen != on_root):
+        without_mpio = comm.size == 1 or not mpio_opens(path)
+        return "parallel" if comm.any(without_mpio) else "mpio", False
     if io != "parallel":
         return "root", False
     # A copy on each machine will do, but only its content can tell that it is not stale.
-    content = _checksum(path) if team.is_root or seen != on_root else None
-    if team.broadcast(content) != content and seen != on_root:
+    content = _checksum(path) if comm.is_root or seen != on_root else None
+    if comm.broadcast(content) != content and seen != on_root:
         raise InputError(
-            f"{path}: rank {team.rank} does not see the file that rank 0 sees; put it on a "
+            f"{path}: rank {comm.rank} does not see the file that rank 0 sees; put it on a "
             'shared file system, or read with io="root" (--io root)'
         )
-    team.roll_call()
+    comm.check_errors()
     return "parallel", False
 
 
 @contextmanager
 def open_source(
-    team: Team, path: str, io: str, unpacked: "Unpacked | None" = None
+    comm: Communicator, path: str, io: str, unpacked: "Unpacked | None" = None
 ) -> Iterator[Source]:
     """Open a file read-only. Collective.
 
     A caller that opens one file again and again passes the same `unpacked`, so that a compressed
     file is unpacked only once.
     """
-    mode, zipped = _choose_mode(team, path, io)
-    with ExitStack() as stack, team.together(path):
+    mode, zipped = _choose_mode(comm, path, io)
+    with ExitStack() as stack, comm.sharing_errors(path):
         file = own_file = None
         with damage_reported(path):
-            if zipped and team.is_root:
+            if zipped and comm.is_root:
                 from parmesh.formats.hdf5.unpacking import Unpacked
 
                 copy = (unpacked or stack.enter_context(closing(Unpacked()))).of(path)
                 file = own_file = stack.enter_context(h5py.File(copy, "r"))
-            elif mode == "parallel" or team.is_root:
+            elif mode == "parallel" or comm.is_root:
                 file = own_file = stack.enter_context(_open_alone(path))
             # After rank 0's own open, so that a file that HDF5 refuses never gets here.
             if mode == "mpio":
-                file = stack.enter_context(open_with_mpio(team, path, "r"))
-        yield Source(team, path, file, own_file, mode)
+                file = stack.enter_context(open_with_mpio(comm, path, "r"))
+        yield Source(comm, path, file, own_file, mode)
 
 
 def _open_alone(path: str) -> Any:

@@ -16,7 +16,7 @@ from parmesh.formats.output import whole_file
 from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.frames import FRAMES
 from parmesh.mesh.slab import NO_NUMBER, Share, Slab
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.ranges import Ranges
 
 _ENTITY: Attributes = {"CGS": 1, "CGT": 1, "PFL": b"MED_NO_PROFILE_INTERNAL"}
@@ -24,9 +24,9 @@ _LAST: Attributes = {"NXI": -1, "NXT": -1}
 
 
 @contextmanager
-def new_file(team: Team, path: str, inputs: Iterable[str] = ()) -> Iterator[Sink]:
+def new_file(comm: Communicator, path: str, inputs: Iterable[str] = ()) -> Iterator[Sink]:
     """A sink whose file becomes `path` if no rank fails. Collective."""
-    with whole_file(team, path, inputs) as temporary, open_sink(team, temporary, path) as sink:
+    with whole_file(comm, path, inputs) as temporary, open_sink(comm, temporary, path) as sink:
         yield sink
 
 
@@ -54,12 +54,12 @@ def write_whole_mesh(sink: Sink, slab: Slab, plan: Plan) -> None:
 
 def write_global_numbers(sink: Sink, path: bytes, share: Share) -> None:
     """Write the global numbers of the nodes or of one cell type, if it has any. Collective."""
-    team, numbers = sink.team, share.tags.global_numbers
-    if numbers is None or not team.any((numbers != NO_NUMBER).any()):
+    comm, numbers = sink.comm, share.tags.global_numbers
+    if numbers is None or not comm.any((numbers != NO_NUMBER).any()):
         return
     # Where faces with global numbers and cells without are of one type, the latter get 0.
     numbers = np.where(numbers == NO_NUMBER, 0, numbers)
-    low, high = team.min(int(numbers.min(initial=0))), team.max(int(numbers.max(initial=0)))
+    low, high = comm.min(int(numbers.min(initial=0))), comm.max(int(numbers.max(initial=0)))
     write_column(sink, path, share.ranges, numbers, cast_to(integer_type(low, high)))
 
 

@@ -21,7 +21,7 @@ from parmesh.arrays import (
 )
 from parmesh.formats.parts.joints import Joints
 from parmesh.mesh.mesh import Mesh
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import Route
 from parmesh.parallel.ranges import Ranges
 from parmesh.partition.node_owners import choose_owners
@@ -31,19 +31,19 @@ from parmesh.partition.node_owners import choose_owners
 class Sharing:
     """Which rank makes which of `parts` parts. Nothing here is collective."""
 
-    team: Team
+    comm: Communicator
     parts: int
 
     def rank_of(self, parts: Array) -> Array:
         """The rank of each part."""
-        return (np.arange(self.parts) * self.team.size // self.parts).astype(np.int32)[parts]
+        return (np.arange(self.parts) * self.comm.size // self.parts).astype(np.int32)[parts]
 
     def _firsts(self) -> Array:
-        return -(-np.arange(self.team.size + 1) * self.parts // self.team.size)
+        return -(-np.arange(self.comm.size + 1) * self.parts // self.comm.size)
 
     def mine(self) -> range:
         """This rank's parts."""
-        return range(*self._firsts()[self.team.rank : self.team.rank + 2].tolist())
+        return range(*self._firsts()[self.comm.rank : self.comm.rank + 2].tolist())
 
     def homes(self, nodes: int) -> Ranges:
         """Even ranges of node ids, one for each part. An orphan node belongs to its range's."""
@@ -51,7 +51,7 @@ class Sharing:
 
     def homes_by_rank(self, nodes: int) -> Ranges:
         """The `homes` of each rank's parts, as one range."""
-        return Ranges(self.homes(nodes).bounds[self._firsts()], self.team.rank)
+        return Ranges(self.homes(nodes).bounds[self._firsts()], self.comm.rank)
 
 
 @dataclass
@@ -81,8 +81,8 @@ class Cut:
 
 def cut_by_rank(mesh: Mesh) -> Cut:
     """Each rank's subdomain as one part. Collective."""
-    whole = Part(mesh.team.rank, slice(None), dict.fromkeys(mesh.cells.blocks, slice(None)))
-    sharing = Sharing(mesh.team, mesh.team.size)
+    whole = Part(mesh._comm.rank, slice(None), dict.fromkeys(mesh.cells.blocks, slice(None)))
+    sharing = Sharing(mesh._comm, mesh._comm.size)
     _join(mesh, mesh.nodes.owners, [whole], sharing)
     extras = _add_extras(mesh, mesh.nodes.owners, [whole], sharing, mesh.partition.ghost_layers)
     return Cut(mesh, mesh.nodes.owners, mesh.cells.owners, [whole], extras)
@@ -183,7 +183,7 @@ class _Around:
         loads = np.bincount(parts[settled], minlength=sharing.parts)
         contested, users = np.divmod(pairs, sharing.parts)
         parts[contested[first_of_runs(contested)]] = choose_owners(
-            mesh.team, ids[contested], users, loads
+            mesh._comm, ids[contested], users, loads
         )
         self.node_parts = parts
 
@@ -218,7 +218,7 @@ def _join(mesh: Mesh, node_parts: Array, parts: list[Part], sharing: Sharing) ->
             holder = np.full(len(far), part.number)
             remote.append(np.column_stack([holder, owners[far], at[far], ids[rows[far]]]))
     held, known = np.concatenate(remote), np.flatnonzero(places >= 0)
-    route = Route.to(sharing.team, sharing.rank_of(held[:, 1]))
+    route = Route.to(sharing.comm, sharing.rank_of(held[:, 1]))
     lent = route.send(held)
     known_ids, order = sort_with_order(ids[known], runs=True)
     lent[:, 3] = places[known[order[np.searchsorted(known_ids, lent[:, 3])]]]
@@ -245,7 +245,7 @@ def _add_extras(
     """
     # Rows of (holder, owner, index in the owner, row of the mesh).
     offers, by_number = [], {part.number: part for part in parts}
-    grouped = np.array([bool(groups) for groups in mesh.header.node_families.groups])
+    grouped = np.array([bool(groups) for groups in mesh._header.node_families.groups])
     for part in parts if layers else ():
         lacking = [b for a, b in part.joints if a == part.number and (b, a) not in part.joints]
         if not lacking:
@@ -253,12 +253,12 @@ def _add_extras(
         owned = node_parts[part.nodes] == part.number
         if count := int(np.count_nonzero(owned)):
             # Its copy will be in no group, so a node that is in none is best.
-            at = int(grouped[mesh.nodes.tags.families[part.nodes][:count]].argmin())
+            at = int(grouped[mesh.nodes._tags.families[part.nodes][:count]].argmin())
             row = at if isinstance(part.nodes, slice) else int(part.nodes[at])
             offers += [(holder, part.number, at, row) for holder in lacking]
     table = np.array(sorted(offers), np.int64).reshape(-1, 4)
-    counts = np.bincount(sharing.rank_of(table[:, 0]), minlength=sharing.team.size)
-    route, places = Route(sharing.team, counts), []
+    counts = np.bincount(sharing.rank_of(table[:, 0]), minlength=sharing.comm.size)
+    route, places = Route(sharing.comm, counts), []
     for row, (holder, owner, at, _) in enumerate(route.send(table).tolist()):
         part = by_number[holder]
         held = len(node_parts if isinstance(part.nodes, slice) else part.nodes)
@@ -268,4 +268,4 @@ def _add_extras(
     replies = route.reply(np.array(places, np.int64)).tolist()
     for (holder, owner, at, _), place in zip(table.tolist(), replies, strict=True):
         by_number[owner].joints[holder, owner] = np.array([[at, place]])
-    return Route(sharing.team, counts, table[:, 3])
+    return Route(sharing.comm, counts, table[:, 3])

@@ -11,7 +11,7 @@ from parmesh.formats.access import Stamp, stamp_of
 from parmesh.formats.med.field_entry import Entry
 from parmesh.formats.med.field_layout import Catalogue, StoredField, list_fields
 from parmesh.formats.med.field_reader import Totals, read_blocks
-from parmesh.formats.med.field_stream import Carried
+from parmesh.formats.med.field_stream import FieldStream
 from parmesh.formats.med.hdf import decode
 from parmesh.formats.med.source import open_source
 from parmesh.formats.parts.piece import Piece
@@ -62,14 +62,14 @@ class _Seen:
         return _Seen(entry, self.has_values or other.has_values)
 
 
-def carry_parts(stored: Stored, variable: str | None = None) -> Carried:
+def stream_parts(stored: Stored, variable: str | None = None) -> FieldStream:
     """The fields of parts whose pieces are not yet used up. Collective.
 
     `variable` is as for `list_fields`.
     """
-    team, folder = stored.team, stored.header.source
-    if not team.any(any(piece.has_fields for piece in stored.pieces)):
-        return Carried()
+    comm, folder = stored.comm, stored.header.source
+    if not comm.any(any(piece.has_fields for piece in stored.pieces)):
+        return FieldStream()
     holders = [_holder(stored, piece, variable) for piece in stored.pieces]
     seen: dict[bytes, _Seen] = {}
 
@@ -78,12 +78,14 @@ def carry_parts(stored: Stored, variable: str | None = None) -> Carried:
 
     for holder in holders:
         for name, each in holder.fields.items():
-            note(name, _Seen(each.entry, any(each.patches.values())))
+            note(name, _Seen(each.entry, any(each.segments.values())))
     mine = dict(seen), list(dict.fromkeys(text for holder in holders for text in holder.alarms))
-    first, alarms = team.broadcast(mine), list[str]()
+    first, alarms = comm.broadcast(mine), list[str]()
     seen.clear()
     # Ranks seldom differ, and only those that do speak.
-    for fields, texts in filter(None, [first, *team.collect(None if mine == first else mine)]):
+    for fields, texts in filter(
+        None, [first, *comm.allgather_objects(None if mine == first else mine)]
+    ):
         alarms += [f"{folder}: {text}" for text in texts]
         for name, found in fields.items():
             note(name, found)
@@ -93,7 +95,7 @@ def carry_parts(stored: Stored, variable: str | None = None) -> Carried:
     def read(holder: _Holder, entry: Entry, order: int) -> Blocks:
         held = holder.fields.get(entry.name)
         # The type of the values is that of the whole field, in every part.
-        held = StoredField(entry, {order: held.patches.get(order, []) if held else []})
+        held = StoredField(entry, {order: held.segments.get(order, []) if held else []})
         with open_source(readers, holder.path, io) as source:
             if source.inspect(read_record) != holder.record:
                 raise InputError(f"{folder}: has been split anew since it was read; read it again")
@@ -112,9 +114,11 @@ def carry_parts(stored: Stored, variable: str | None = None) -> Carried:
         }
 
     lost = [each for holder in holders for each in holder.not_carried]
-    lost = [each for some in team.collect(lost) for each in some] if team.any(lost) else []
+    lost = (
+        [each for some in comm.allgather_objects(lost) for each in some] if comm.any(lost) else []
+    )
     entries = [each.entry for each in seen.values()]
-    return Carried(entries, blocks, list(dict.fromkeys(alarms)), lost)
+    return FieldStream(entries, blocks, list(dict.fromkeys(alarms)), lost)
 
 
 def _holder(stored: Stored, piece: Piece, variable: str | None) -> _Holder:

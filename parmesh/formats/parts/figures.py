@@ -16,7 +16,7 @@ def partition_figures(cut: Cut, shape: Partition) -> dict[str, Any]:
 
     It has a rank for each part, with the peak memory of the rank that wrote that part.
     """
-    team, slices, peak = cut.mesh.team, cut.mesh.cells.slices, peak_memory()
+    comm, slices, peak = cut.mesh._comm, cut.mesh.cells.slices, peak_memory()
     rows, pairs = [], [np.zeros((0, 2), np.int64)]
     for part in cut.parts:
         blocks = [cut.cell_parts[slices[kind]][each] for kind, each in part.cells.items()]
@@ -28,8 +28,8 @@ def partition_figures(cut: Cut, shape: Partition) -> dict[str, Any]:
         rows.append([*counts, peak])
         owners = distinct(np.concatenate(others))
         pairs.append(np.column_stack([np.full(len(owners), part.number), owners]))
-    table = gather(team, np.array(rows, np.int64).reshape(-1, len(RANK_KEYS)), [0])
-    neighbours = _neighbours(gather(team, np.concatenate(pairs), [0]), len(table))
+    table = gather(comm, np.array(rows, np.int64).reshape(-1, len(RANK_KEYS)), [0])
+    neighbours = _neighbours(gather(comm, np.concatenate(pairs), [0]), len(table))
     return {
         "parts": shape.parts,
         "edge_cut": shape.edge_cut,

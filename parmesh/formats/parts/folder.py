@@ -22,7 +22,7 @@ from parmesh.formats.output import (
     temporary_name,
 )
 from parmesh.formats.parts.record import TOP
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.signals import removed_if_killed
 
 PENDING = ".parmesh-pending"
@@ -51,31 +51,33 @@ def _pending(folder: str) -> dict[int, str]:
 
 
 @contextmanager
-def whole_folder(team: Team, folder: str, inputs: Sequence[str]) -> Iterator[Callable[[int], str]]:
+def whole_folder(
+    comm: Communicator, folder: str, inputs: Sequence[str]
+) -> Iterator[Callable[[int], str]]:
     """Yield a temporary path for each part, by number, which the block must write. Collective.
 
     If no rank fails they replace the parts in `folder`, which may not be among `inputs`.
     """
-    with ExitStack() as stack, team.together(folder), failure_reported(folder):
-        target = team.on_root(lambda: os.path.realpath(folder))
-        places = team.on_root(lambda: [*map(temporary_name, (target, os.path.dirname(target)))])
+    with ExitStack() as stack, comm.sharing_errors(folder), failure_reported(folder):
+        target = comm.on_root(lambda: os.path.realpath(folder))
+        places = comm.on_root(lambda: [*map(temporary_name, (target, os.path.dirname(target)))])
         with ExitStack() as killed:
             for place in places:
                 killed.enter_context(removed_if_killed(place))
-                if team.is_root:
+                if comm.is_root:
                     stack.callback(shutil.rmtree, place, ignore_errors=True)
-            team.roll_call()
-            stage = team.on_root(lambda: _make_stage(target, *places))
+            comm.check_errors()
+            stage = comm.on_root(lambda: _make_stage(target, *places))
             if not os.path.isdir(stage):
                 raise OutputError(
-                    f"{folder}: rank {team.rank} does not see the folder that rank 0 sees; "
+                    f"{folder}: rank {comm.rank} does not see the folder that rank 0 sees; "
                     "write the parts on a shared file system"
                 )
             yield lambda number: os.path.join(stage, f"{number}.tmp")
-            team.on_root(lambda: check_folder(folder, inputs))
+            comm.on_root(lambda: check_folder(folder, inputs))
         # From here no signal makes a rank remove files, which may by then be the only set.
-        team.roll_call()
-        if team.is_root:
+        comm.check_errors()
+        if comm.is_root:
             _commit(stage, target)
 
 
@@ -102,7 +104,7 @@ def check_folder(folder: str, inputs: Sequence[str]) -> None:
 
 def _is_ours(path: str) -> bool:
     if os.path.isfile(path):
-        with suppress(InputError), open_source(Team.alone(), path, "root") as source:
+        with suppress(InputError), open_source(Communicator.serial(), path, "root") as source:
             return source.inspect(lambda top: top.get(TOP) is not None)
     return False
 

@@ -5,7 +5,7 @@ import numpy as np
 from parmesh.arrays import Array, first_of_runs, index_type, since_first, starts_of
 from parmesh.errors import InputError
 from parmesh.formats.parts.piece import Piece
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import Lookup, Route
 from parmesh.parallel.ranges import Ranges
 from parmesh.parallel.sort import positions
@@ -13,7 +13,7 @@ from parmesh.parallel.sort import positions
 _REMEDY = "a part is missing, or they are of different splits; put back those that belong together"
 
 
-def own_nodes(team: Team, files: dict[int, str], pieces: list[Piece]) -> int:
+def own_nodes(comm: Communicator, files: dict[int, str], pieces: list[Piece]) -> int:
     """Give the pieces' ghost nodes their owners, and count the nodes. Collective.
 
     A node may stand in several joints of a part, so its owner is the one part where it is no ghost.
@@ -21,9 +21,9 @@ def own_nodes(team: Team, files: dict[int, str], pieces: list[Piece]) -> int:
     ids = np.concatenate([piece.ids[""] for piece in pieces], dtype=np.int64)
     holders = np.concatenate([np.full(len(piece.ids[""]), piece.number) for piece in pieces])
     named = np.concatenate([piece.owners[""] for piece in pieces])
-    total = team.sum(int(np.count_nonzero(holders == named)))
+    total = comm.sum(int(np.count_nonzero(holders == named)))
     # Each copy of a node goes to one rank, where the owner's comes first.
-    route = Route.by_id(team, Ranges.even(team, total), ids)
+    route = Route.by_id(comm, Ranges.even(comm, total), ids)
     coords = route.send(np.concatenate([piece.shares[""].values for piece in pieces]))
     ids, holders, named = route.send(ids), route.send(holders), route.send(named)
     order = np.lexsort([holders, holders != named, ids])
@@ -37,7 +37,7 @@ def own_nodes(team: Team, files: dict[int, str], pieces: list[Piece]) -> int:
         raise InputError(
             f"{files[holders[at]]} and {files[other]} disagree on global node {ids[at]}: {_REMEDY}"
         )
-    team.roll_call()
+    comm.check_errors()
     for at in np.flatnonzero((ids < 0) | (ids >= total))[:1]:
         raise InputError(
             f"{files[holders[at]]}: has global node {ids[at]}, but the parts own {total} nodes, "
@@ -52,7 +52,12 @@ def own_nodes(team: Team, files: dict[int, str], pieces: list[Piece]) -> int:
 
 
 def number_cells(
-    team: Team, readers: Team, pieces: list[Piece], kind: str, first_id: int, nodes: int
+    comm: Communicator,
+    readers: Communicator,
+    pieces: list[Piece],
+    kind: str,
+    first_id: int,
+    nodes: int,
 ) -> int:
     """Give the pieces' cells of one type ids and owners, and count them. Collective.
 
@@ -61,7 +66,7 @@ def number_cells(
     """
     tables = [_copies(readers, piece, kind) for piece in pieces]
     copies = np.concatenate(tables)
-    route = Route.by_id(team, Ranges.even(team, nodes), copies[:, 3])
+    route = Route.by_id(comm, Ranges.even(comm, nodes), copies[:, 3])
     copies = route.send(copies)
     order = np.lexsort([copies[:, 2], copies[:, 1], *copies[:, 3:].T])
     copies = copies[order]
@@ -73,16 +78,16 @@ def number_cells(
     again = np.lexsort(keys)
     first = first_of_runs(keys[2][again]) | first_of_runs(keys[3][again])
     owners, rows = copies[again[first], 1], copies[again[first], 2]
-    ids = first_id + positions(team, owners * (team.max(int(rows.max(initial=0))) + 1) + rows)
+    ids = first_id + positions(comm, owners * (comm.max(int(rows.max(initial=0))) + 1) + rows)
     answers = np.empty((len(copies), 2), np.int64)
     answers[order[again]] = np.column_stack([ids, owners])[np.cumsum(first) - 1]
     bounds = starts_of([len(table) for table in tables])[1:-1]
     for piece, mine in zip(pieces, np.split(route.reply(answers), bounds), strict=True):
         piece.ids[kind], piece.owners[kind] = mine[:, 0], mine[:, 1].astype(np.int32)
-    return team.sum(len(ids))
+    return comm.sum(len(ids))
 
 
-def _copies(readers: Team, piece: Piece, kind: str) -> Array:
+def _copies(readers: Communicator, piece: Piece, kind: str) -> Array:
     """For each cell: whether the part owns none of its nodes, the part, its row, its nodes."""
     cells = piece.shares[kind]
     lookup, shape = (

@@ -12,7 +12,7 @@ from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.groups import Families
 from parmesh.mesh.slab import Equivalence, Header, Share, Tags
 from parmesh.mesh.uniting import unite_families, unite_tags
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import gather
 from parmesh.parallel.ranges import Ranges
 
@@ -30,14 +30,14 @@ def require_present(folder: str, files: dict[int, str], count: int) -> None:
 
 
 def require_one_split(
-    team: Team, folder: str, files: dict[int, str], pieces: list[Piece]
+    comm: Communicator, folder: str, files: dict[int, str], pieces: list[Piece]
 ) -> Split | None:
     """What the pieces say of their split; None if they are code_aster's. Collective."""
 
     def facts(piece: Piece) -> tuple[Split | None, int]:
         return piece.record.split if piece.record else None, piece.shares[""].values.shape[1]
 
-    split, space = team.on_root(lambda: facts(pieces[0]))
+    split, space = comm.on_root(lambda: facts(pieces[0]))
     for piece in pieces:
         if facts(piece) != (split, space):
             raise InputError(
@@ -50,11 +50,11 @@ def require_one_split(
                 "each part its own name back, or split the mesh again"
             )
     named = [number for piece in pieces for joint in piece.joints for number in joint]
-    require_present(folder, files, split.parts if split else team.max(max(named, default=0)) + 1)
+    require_present(folder, files, split.parts if split else comm.max(max(named, default=0)) + 1)
     return split
 
 
-def fill_types(readers: Team, pieces: list[Piece], kinds: list[str]) -> None:
+def fill_types(readers: Communicator, pieces: list[Piece], kinds: list[str]) -> None:
     """Give every piece all of `kinds`, in that order, be it with no cells. Not collective."""
     for piece in pieces:
         for kind in piece.shares.keys() - {"", *kinds}:
@@ -68,35 +68,39 @@ def fill_types(readers: Team, pieces: list[Piece], kinds: list[str]) -> None:
         piece.shares = {key: piece.shares[key] for key in ("", *kinds)}
 
 
-def common_header(team: Team, folder: str, pieces: list[Piece], split: Split | None) -> Header:
+def common_header(
+    comm: Communicator, folder: str, pieces: list[Piece], split: Split | None
+) -> Header:
     """The header of the whole mesh, to whose families the pieces' tags are changed. Collective."""
-    header = team.on_root(lambda: replace(pieces[0].header, source=folder, equivalences=()))
-    header.equivalences = _equivalences(team, pieces[0].header)
+    header = comm.on_root(lambda: replace(pieces[0].header, source=folder, equivalences=()))
+    header.equivalences = _equivalences(comm, pieces[0].header)
     if split:
         header.name, header.title = split.name, split.title
     alarms = [alarm for piece in pieces if piece.number for alarm in piece.header.alarms]
-    if team.any(alarms):
-        header.alarms = list(dict.fromkeys(sum(team.collect(alarms), header.alarms)))
+    if comm.any(alarms):
+        header.alarms = list(dict.fromkeys(sum(comm.allgather_objects(alarms), header.alarms)))
     lost = [each for p in pieces for each in p.header.not_carried if each not in header.not_carried]
-    if team.any(lost):
-        header.not_carried = list(dict.fromkeys(sum(team.collect(lost), header.not_carried)))
+    if comm.any(lost):
+        header.not_carried = list(
+            dict.fromkeys(sum(comm.allgather_objects(lost), header.not_carried))
+        )
     kinds = list(pieces[0].shares)[1:]
     mine = [piece.header.node_families for piece in pieces]
-    header.node_families = _common_families(team, header.node_families, mine, pieces, [""])
+    header.node_families = _common_families(comm, header.node_families, mine, pieces, [""])
     mine = [piece.header.cell_families for piece in pieces]
-    header.cell_families = _common_families(team, header.cell_families, mine, pieces, kinds)
+    header.cell_families = _common_families(comm, header.cell_families, mine, pieces, kinds)
     for keys in ([""], kinds):
-        unite_tags(team, [(p.shares[key].tags, p.ids[key]) for p in pieces for key in keys])
+        unite_tags(comm, [(p.shares[key].tags, p.ids[key]) for p in pieces for key in keys])
     return header
 
 
 def _common_families(
-    team: Team, first: Families, mine: list[Families], pieces: list[Piece], keys: list[str]
+    comm: Communicator, first: Families, mine: list[Families], pieces: list[Piece], keys: list[str]
 ) -> Families:
     others = [families for families in mine if families != first]
-    if not team.any(others):
+    if not comm.any(others):
         return first
-    every = [first, *(families for some in team.collect(others) for families in some)]
+    every = [first, *(families for some in comm.allgather_objects(others) for families in some)]
     united, tables = unite_families(every, mine)
     for piece, table in zip(pieces, tables, strict=True):
         for key in keys:
@@ -104,14 +108,14 @@ def _common_families(
     return united
 
 
-def _equivalences(team: Team, first: Header) -> tuple[Equivalence, ...]:
+def _equivalences(comm: Communicator, first: Header) -> tuple[Equivalence, ...]:
     """Give all ranks the equivalences that rank 0 has read from part 0."""
-    own = first.equivalences if team.is_root else ()
+    own = first.equivalences if comm.is_root else ()
     found = []
     for at, (name, text, keys) in enumerate(
-        team.broadcast([(each.name, each.description, list(each.pairs)) for each in own])
+        comm.broadcast([(each.name, each.description, list(each.pairs)) for each in own])
     ):
         mine = own[at].pairs if own else dict.fromkeys(keys, np.zeros((0, 2), np.int64))
-        pairs = {key: gather(team, mine[key], range(team.size)) for key in keys}
+        pairs = {key: gather(comm, mine[key], range(comm.size)) for key in keys}
         found.append(Equivalence(name, text, pairs))
     return tuple(found)

@@ -24,7 +24,7 @@ from parmesh.formats.parts.record import (
     read_record,
 )
 from parmesh.mesh.slab import Header, Share
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.ranges import Ranges
 
 
@@ -61,7 +61,7 @@ class Piece:
                 f"{self.path}: its last {extra} nodes are not the extra ghosts that it declares, "
                 "so it has been changed; split the mesh again"
             )
-        ranges = Ranges.even(Team.alone(), count)
+        ranges = Ranges.even(Communicator.serial(), count)
         self.shares[""] = Share(ranges, nodes.values[:count], nodes.tags[:count])
         self.ids[""], self.owners[""] = self.ids[""][:count], self.owners[""][:count]
 
@@ -77,7 +77,7 @@ class _Contents:
     joints: Joints = field(default_factory=dict)
 
 
-def read_piece(readers: Team, number: int, path: str, name: str | None, io: str) -> Piece:
+def read_piece(readers: Communicator, number: int, path: str, name: str | None, io: str) -> Piece:
     """An even share of a part for each of `readers`. Collective over those."""
     with open_source(readers, path, io) as source:
         contents = source.inspect(lambda top: _describe(top, number, name))

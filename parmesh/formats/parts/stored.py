@@ -18,7 +18,7 @@ from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.mesh import Cells, Checks, Mesh, Nodes, Partition
 from parmesh.mesh.slab import Header, Share, Slab, Tags, first_ids
 from parmesh.mesh.whole import imbalance, to_ranges
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import Lookup
 from parmesh.parallel.halo import Halo
 from parmesh.parallel.ranges import Ranges
@@ -28,9 +28,9 @@ from parmesh.parallel.ranges import Ranges
 class Stored:
     """The parts of one split. Each method is collective; `mesh` and `slab` use the pieces up."""
 
-    team: Team
-    # The ranks that read each part: one alone, or the whole team.
-    readers: Team
+    comm: Communicator
+    # The ranks that read each part: one alone, or the whole comm.
+    readers: Communicator
     io: str
     count: int
     # None for code_aster's parts.
@@ -55,17 +55,17 @@ class Stored:
         spread = split.imbalance or imbalance(counts)
         return Partition(self.count, split.edge_cut, spread, split.ghost_layers, split.pieces)
 
-    def lies_ready(self, ghost_layers: int | None) -> bool:
+    def matches_ranks(self, ghost_layers: int | None) -> bool:
         """Whether each rank has read one part, with these layers of ghosts. Not collective.
 
         None stands for any. code_aster's ghosts follow another rule, so they match no number.
         """
-        one_each = self.count == self.team.size and self.readers.size == 1
+        one_each = self.count == self.comm.size and self.readers.size == 1
         return one_each and ghost_layers in (None, self.split and self.split.ghost_layers)
 
     def mesh(self) -> Mesh:
-        """The mesh, if it `lies_ready`."""
-        team, header, (piece,), totals = self.team, self.header, self.pieces, self.cell_totals
+        """The mesh, if it `matches_ranks`."""
+        comm, header, (piece,), totals = self.comm, self.header, self.pieces, self.cell_totals
         if self.split is None:
             from parmesh.formats.parts.foreign import put_in_order
 
@@ -78,22 +78,22 @@ class Stored:
             owners = join([none, *(piece.owners.pop(key) for key in keys)])
             owners = owners.astype(np.int32, copy=False)
             tags = Tags.join([piece.shares[key].tags for key in keys])
-            halo = Halo.connect(team, ids, owners)
+            halo = Halo.connect(comm, ids, owners)
             if self.split is None:
                 halo.push(tags.families)
             return ids, owners, tags, halo
 
         ids, owners, tags, halo = entries([""])
         families, coords = header.node_families, piece.shares[""].values
-        nodes = Nodes(team.rank, self.totals[""], ids, owners, tags, families, halo, coords)
+        nodes = Nodes(comm.rank, self.totals[""], ids, owners, tags, families, halo, coords)
         ids, owners, tags, halo = entries(list(totals))
         blocks, total = {kind: piece.shares[kind].values for kind in totals}, sum(totals.values())
         families = header.cell_families
-        cells = Cells(team.rank, total, ids, owners, tags, families, halo, blocks, totals)
-        counts = team.table([int(np.count_nonzero(cells.owned))])
-        layers = self.ghost_layers if team.size > 1 else None
+        cells = Cells(comm.rank, total, ids, owners, tags, families, halo, blocks, totals)
+        counts = comm.allgather([int(np.count_nonzero(cells.owned))])
+        layers = self.ghost_layers if comm.size > 1 else None
         partition = replace(self.partition(counts), ghost_layers=layers)
-        return Mesh(team, header, nodes, cells, partition)
+        return Mesh(comm, header, nodes, cells, partition)
 
     def recall_checks(self, mesh: Mesh, flatness: float | None) -> None:
         """Give what `mesh` made the stored findings, if checking it would find the same."""
@@ -101,11 +101,11 @@ class Stored:
         if split is None or record is None or flatness is None or split.flatness != flatness:
             return
         geometry = checksum(mesh.nodes.coords, mesh.cells.blocks.values())
-        if self.team.any(geometry != record.checksum):
+        if self.comm.any(geometry != record.checksum):
             return
-        counts = self.team.sum(np.array([len(values) for values in found.values()])).tolist()
+        counts = self.comm.sum(np.array([len(values) for values in found.values()])).tolist()
         mesh.checks = Checks(counts[0], counts[1], counts[2], **found)
-        mesh.header.alarms += [f"{mesh.header.source}: {alarm}" for alarm in split.alarms]
+        mesh._header.alarms += [f"{mesh._header.source}: {alarm}" for alarm in split.alarms]
 
     def mover(self, key: str) -> Callable[[Sequence[Array]], Array]:
         """A collective function from each piece's rows of nodes, or of one type, to a slab's."""
@@ -118,7 +118,7 @@ class Stored:
 
         ids = owned([piece.ids[key] for piece in self.pieces]).astype(np.int64)
         ids -= first_ids(self.cell_totals).get(key, 0)
-        move = to_ranges(self.team, ids, self.totals[key])
+        move = to_ranges(self.comm, ids, self.totals[key])
         return lambda arrays: move(owned(arrays))
 
     def slab(self) -> tuple[Slab, dict[str, Array]]:
@@ -131,7 +131,7 @@ class Stored:
             arrays = [share.tags.arrays() for share in held]
             tags = Tags(**{name: move([each[name] for each in arrays]) for name in arrays[0]})
             values = move([share.values for share in held])
-            shares[key] = Share(Ranges.even(self.team, self.totals[key]), values, tags)
+            shares[key] = Share(Ranges.even(self.comm, self.totals[key]), values, tags)
             owners[key] = move(
                 [p.owners.pop(key).astype(np.int32, copy=False) for p in self.pieces]
             )
@@ -147,60 +147,60 @@ class Stored:
         return lookup.get(ids).reshape(cells.shape)
 
 
-def load(team: Team, request: Request) -> Stored:
+def load(comm: Communicator, request: Request) -> Stored:
     """Read the parts in a folder, each rank a share. Collective."""
     folder = request.path
     if request.format not in (None, "med"):
         raise InputError(f"{folder}: a folder, whose parts are MED files; leave the format out")
-    files = team.on_root(lambda: part_files(folder))
+    files = comm.on_root(lambda: part_files(folder))
     count = max(files) + 1
     matching.require_present(folder, files, count)
-    numbers = range(count * team.rank // team.size, count * (team.rank + 1) // team.size)
-    readers, io = Team.alone(), request.io
-    if count < team.size or io == "root" or team.any(not os.path.isdir(folder)):
-        readers, numbers = team, range(count)
+    numbers = range(count * comm.rank // comm.size, count * (comm.rank + 1) // comm.size)
+    readers, io = Communicator.serial(), request.io
+    if count < comm.size or io == "root" or comm.any(not os.path.isdir(folder)):
+        readers, numbers = comm, range(count)
     pieces = [read_piece(readers, number, files[number], request.name, io) for number in numbers]
-    if readers is not team and _may_be_mixed(team, files, pieces):
-        readers, pieces = team, [read_piece(team, n, files[n], request.name, io) for n in files]
-    split = matching.require_one_split(team, folder, files, pieces)
+    if readers is not comm and _may_be_mixed(comm, files, pieces):
+        readers, pieces = comm, [read_piece(comm, n, files[n], request.name, io) for n in files]
+    split = matching.require_one_split(comm, folder, files, pieces)
     if split:
         totals = {"": split.nodes, **split.cells}
         matching.fill_types(readers, pieces, list(split.cells))
-        _require_sound(team, folder, pieces, split, totals)
+        _require_sound(comm, folder, pieces, split, totals)
     else:
-        totals = _complete(team, readers, files, pieces)
-    header = matching.common_header(team, folder, pieces, split)
-    return Stored(team, readers, io, count, split, header, totals, pieces)
+        totals = _complete(comm, readers, files, pieces)
+    header = matching.common_header(comm, folder, pieces, split)
+    return Stored(comm, readers, io, count, split, header, totals, pieces)
 
 
-def _may_be_mixed(team: Team, files: dict[int, str], pieces: list[Piece]) -> bool:
+def _may_be_mixed(comm: Communicator, files: dict[int, str], pieces: list[Piece]) -> bool:
     """Whether a rank has read another copy of a part than rank 0 sees. Collective.
 
     Copies of our own parts are told apart by the id of their split; code_aster's have none.
     """
-    if team.size == 1 or not team.any(any(piece.record is None for piece in pieces)):
+    if comm.size == 1 or not comm.any(any(piece.record is None for piece in pieces)):
         return False
-    stamps = team.on_root(lambda: {number: stamp_of(path) for number, path in files.items()})
-    return team.any(any(stamp_of(files[p.number]) != stamps[p.number] for p in pieces))
+    stamps = comm.on_root(lambda: {number: stamp_of(path) for number, path in files.items()})
+    return comm.any(any(stamp_of(files[p.number]) != stamps[p.number] for p in pieces))
 
 
 def _complete(
-    team: Team, readers: Team, files: dict[int, str], pieces: list[Piece]
+    comm: Communicator, readers: Communicator, files: dict[int, str], pieces: list[Piece]
 ) -> dict[str, int]:
     """Fill in what code_aster's parts lack, and return the totals."""
     from parmesh.formats.parts import foreign
 
     held = np.array([any(kind in piece.shares for piece in pieces) for kind in CELL_TYPES], int)
-    kinds = [kind for kind, found in zip(CELL_TYPES, team.max(held), strict=True) if found]
+    kinds = [kind for kind, found in zip(CELL_TYPES, comm.max(held), strict=True) if found]
     matching.fill_types(readers, pieces, kinds)
-    nodes, cells = foreign.own_nodes(team, files, pieces), dict[str, int]()
+    nodes, cells = foreign.own_nodes(comm, files, pieces), dict[str, int]()
     for kind in kinds:
-        cells[kind] = foreign.number_cells(team, readers, pieces, kind, sum(cells.values()), nodes)
+        cells[kind] = foreign.number_cells(comm, readers, pieces, kind, sum(cells.values()), nodes)
     return {"": nodes, **cells}
 
 
 def _require_sound(
-    team: Team, folder: str, pieces: list[Piece], split: Split, totals: dict[str, int]
+    comm: Communicator, folder: str, pieces: list[Piece], split: Split, totals: dict[str, int]
 ) -> None:
     """Raise unless ids and owners are in range and in order, and the owned ids add up."""
     sums = np.zeros((len(totals), 2), np.uint64)
@@ -222,7 +222,7 @@ def _require_sound(
                     "damaged; split the mesh again"
                 )
             sums[row] += np.array([len(owned), owned.sum(dtype=np.uint64)], np.uint64)
-    if team.sum(sums).tolist() != expected:
+    if comm.sum(sums).tolist() != expected:
         raise InputError(
             f"{folder}: the parts do not own each node and cell once, so one has been changed; "
             "split the mesh again"

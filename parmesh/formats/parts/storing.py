@@ -8,7 +8,7 @@ import numpy as np
 from parmesh.arrays import Array, join
 from parmesh.fields.blocks import Blocks, local_blocks
 from parmesh.formats.med.field_entry import Entry
-from parmesh.formats.med.field_stream import Carried
+from parmesh.formats.med.field_stream import FieldStream
 from parmesh.formats.med.plan import Plan
 from parmesh.formats.parts.cutting import Cut, Sharing, cut_by_rank, cut_up
 from parmesh.formats.parts.folder import whole_folder
@@ -17,7 +17,7 @@ from parmesh.formats.parts.writer import PartWriter
 from parmesh.mesh.mesh import Mesh, Partition
 from parmesh.mesh.slab import Share, Slab, first_ids
 from parmesh.mesh.whole import replicate
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import Lookup, Route
 from parmesh.partition.distribute import distribute, figures_of
 from parmesh.partition.partitioner import partition
@@ -28,26 +28,26 @@ BATCH_BYTES = 1 << 25
 
 
 def make_parts(
-    team: Team, slab: Slab, parts: int, layers: int, steering: Steering
+    comm: Communicator, slab: Slab, parts: int, layers: int, steering: Steering
 ) -> tuple[Cut, Partition]:
     """Partition a slab, which is used up, and give each rank some of the parts. Collective."""
-    with team.stages("partition"):
-        owners, shape = partition(team, slab, parts, steering)
+    with comm.stages("partition"):
+        owners, shape = partition(comm, slab, parts, steering)
         shape = replace(shape, ghost_layers=layers)
-    with team.stages("distribute"):
-        if team.size == 1:
+    with comm.stages("distribute"):
+        if comm.size == 1:
             mesh, cell_parts = (
-                replicate(team, slab),
+                replicate(comm, slab),
                 join([np.zeros(0, np.int32), *owners.values()]),
             )
-        elif parts == team.size:
-            mesh = distribute(team, slab, owners, shape)
+        elif parts == comm.size:
+            mesh = distribute(comm, slab, owners, shape)
         else:
-            mesh, cell_parts = _gather_parts(slab, owners, Sharing(team, parts), layers)
-        if parts == team.size:
+            mesh, cell_parts = _gather_parts(slab, owners, Sharing(comm, parts), layers)
+        if parts == comm.size:
             cut = cut_by_rank(mesh)
         else:
-            cut = cut_up(mesh, Sharing(team, parts), cell_parts, layers)
+            cut = cut_up(mesh, Sharing(comm, parts), cell_parts, layers)
     return cut, shape
 
 
@@ -55,25 +55,25 @@ def _gather_parts(
     slab: Slab, owners: dict[str, Array], sharing: Sharing, layers: int
 ) -> tuple[Mesh, Array]:
     """The mesh that `cut_up` needs, and the part of each of its cells."""
-    team, nodes = sharing.team, slab.nodes
+    comm, nodes = sharing.comm, slab.nodes
     homes = sharing.homes_by_rank(nodes.ranges.total)
-    route = Route.by_id(team, homes, nodes.ranges.ids())
+    route = Route.by_id(comm, homes, nodes.ranges.ids())
     slab.nodes = Share(homes, route.send(nodes.values), nodes.tags.map(route.send))
     del nodes
     ranges = {kind: share.ranges for kind, share in slab.cells.items()}
     ranks = {kind: sharing.rank_of(parts) for kind, parts in owners.items()}
-    mesh = distribute(team, slab, ranks, figures_of(team, ranks, max(layers, 1)))
+    mesh = distribute(comm, slab, ranks, figures_of(comm, ranks, max(layers, 1)))
     cells, found = mesh.cells, [np.zeros(0, np.int32)]
     for kind, first in first_ids(cells.totals).items():
         ids = cells.global_ids[cells.slices[kind]] - first
-        found.append(Lookup(team, ranges[kind], ids).get(owners.pop(kind)))
+        found.append(Lookup(comm, ranges[kind], ids).get(owners.pop(kind)))
     return mesh, join(found)
 
 
 def describe(mesh: Mesh, shape: Partition, flatness: float | None, findings: list[str]) -> Split:
     """The record of a new split; `findings` are the alarms of the checks. Collective."""
     return Split(
-        mesh.team.on_root(lambda: os.urandom(16).hex()),
+        mesh._comm.on_root(lambda: os.urandom(16).hex()),
         shape.parts,
         mesh.name,
         mesh.title,
@@ -82,16 +82,16 @@ def describe(mesh: Mesh, shape: Partition, flatness: float | None, findings: lis
         shape.ghost_layers or 0,
         shape.edge_cut,
         flatness,
-        [alarm.removeprefix(f"{mesh.header.source}: ") for alarm in findings],
+        [alarm.removeprefix(f"{mesh._header.source}: ") for alarm in findings],
         shape.pieces,
         shape.imbalance,
     )
 
 
-def store(folder: str, cut: Cut, split: Split, plan: Plan, fields: Carried) -> None:
+def store(folder: str, cut: Cut, split: Split, plan: Plan, fields: FieldStream) -> None:
     """Write every rank's parts, which then replace those in `folder`. Collective."""
-    mesh, team = cut.mesh, cut.mesh.team
-    with whole_folder(team, folder, mesh.header.inputs) as temporary:
+    mesh, comm = cut.mesh, cut.mesh._comm
+    with whole_folder(comm, folder, mesh._header.inputs) as temporary:
         writer = PartWriter(cut, plan, folder, temporary)
         writer.write_meshes(split)
         batch, size = list[tuple[Entry, int, Blocks]](), 0

@@ -36,7 +36,7 @@ from parmesh.formats.parts.record import (
 )
 from parmesh.mesh.mesh import Entities
 from parmesh.mesh.slab import Share, Slab, Tags
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.ranges import Ranges
 
 
@@ -48,13 +48,13 @@ class PartWriter:
 
     def __init__(self, cut: Cut, plan: Plan, folder: str, temporary: Callable[[int], str]) -> None:
         self.cut, self.plan, self._folder, self._temporary = cut, plan, folder, temporary
-        self._alone = Team.alone()
+        self._alone = Communicator.serial()
         self._fields = {part.number: FieldWriter(plan.name) for part in cut.parts}
         nodes = len(cut.mesh.nodes)
         # For each node of the mesh, its index in the part that is being written.
         self._places = np.empty(nodes, index_type(nodes))
         fetch, held = cut.extras.send, cut.mesh.nodes
-        self._extra_coords, self._extra_tags = fetch(held.coords), held.tags.map(fetch)
+        self._extra_coords, self._extra_tags = fetch(held.coords), held._tags.map(fetch)
         # An extra ghost is in no group, since code_aster refuses a load on a node without cells.
         self._extra_tags.families[:] = 0
         self._extra_ids, self._extra_owners = fetch(held.global_ids), fetch(cut.node_parts)
@@ -65,7 +65,9 @@ class PartWriter:
             yield sink
 
     def _create(self, part: Part) -> AbstractContextManager[Sink]:
-        widest = max(map(len, (self.plan.families, part.joints, self.cut.mesh.header.equivalences)))
+        widest = max(
+            map(len, (self.plan.families, part.joints, self.cut.mesh._header.equivalences))
+        )
         if widest <= MOST_MEMBERS:
             return direct_sink(self._temporary(part.number), self._name(part))
         with failure_reported(self._name(part)):
@@ -123,8 +125,8 @@ class PartWriter:
                 write_column(sink, path, share.ranges, ids[key], cast_to(wide))
                 sink.array(owners_path(key), share.ranges, owners[key])
                 write_global_numbers(sink, global_numbers_path(key), share)
-        if part.number == 0 and mesh.header.equivalences:
-            write_equivalences(sink, b"/%s/%s" % (TOP, EQUIVALENCES), mesh.header.equivalences)
+        if part.number == 0 and mesh._header.equivalences:
+            write_equivalences(sink, b"/%s/%s" % (TOP, EQUIVALENCES), mesh._header.equivalences)
 
     def _slab(self, part: Part) -> Slab:
         """The part as a whole mesh."""
@@ -137,10 +139,10 @@ class PartWriter:
             if not isinstance(rows, slice):
                 nodes = take(self._places, take(nodes, rows))
             ranges = Ranges.even(self._alone, len(nodes))
-            cells[kind] = Share(ranges, nodes, mesh.cells.tags[block][rows])
+            cells[kind] = Share(ranges, nodes, mesh.cells._tags[block][rows])
         ranges = Ranges.even(self._alone, len(coords))
-        tags = Tags.join([mesh.nodes.tags[part.nodes], self._extra_tags[part.extras]])
-        return Slab(mesh.header, Share(ranges, coords, tags), cells)
+        tags = Tags.join([mesh.nodes._tags[part.nodes], self._extra_tags[part.extras]])
+        return Slab(mesh._header, Share(ranges, coords, tags), cells)
 
     def _findings(
         self, number: int, ids: dict[str, Array], owners: dict[str, Array]

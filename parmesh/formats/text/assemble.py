@@ -20,7 +20,7 @@ from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.groups import Families
 from parmesh.mesh.slab import Header, Share, Slab, Tags
 from parmesh.mesh.whole import to_ranges
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import Lookup, Route
 from parmesh.parallel.ranges import Ranges
 
@@ -28,22 +28,22 @@ _NOWHERE = 2**63 - 1
 
 
 def assemble(
-    team: Team, request: Request, format: str, parse: Callable[[], Iterable[Piece]]
+    comm: Communicator, request: Request, format: str, parse: Callable[[], Iterable[Piece]]
 ) -> Slab:
     """This rank's share of the mesh whose pieces `parse` yields on rank 0. Collective."""
 
     def pieces() -> Generator[Piece, None, None]:
-        if team.is_root:
+        if comm.is_root:
             yield from parse()
 
     path = request.path
-    with team.together(path):
+    with comm.sharing_errors(path):
         with closing(pieces()) as parsed:
-            facts, tables = deal(team, parsed)
+            facts, tables = deal(comm, parsed)
         header = Header(path, format, _mesh_name(request, facts), facts.about.title)
         if "nodes" not in tables:
             raise InputError(f"{path}: the file defines no nodes, so it holds no mesh")
-        assembly = _Assembly(team, path, facts, tables)
+        assembly = _Assembly(comm, path, facts, tables)
         header.node_families, nodes, index = assembly.nodes()
         header.cell_families, cells = assembly.cells(index, nodes.ranges.total)
         header.alarms += [f"{path}: {alarm}" for alarm in dict.fromkeys(facts.alarms)]
@@ -70,7 +70,7 @@ def _label(key: Array) -> str:
     return decode(value) if isinstance(value, bytes) else str(value)
 
 
-def _tags(team: Team, families: list[Array], keys: list[Array]) -> list[Tags]:
+def _tags(comm: Communicator, families: list[Array], keys: list[Array]) -> list[Tags]:
     """Tags for each block, with keys of one dtype; `keys` is empty if the file has none."""
     if not keys:
         return [Tags(each) for each in families]
@@ -78,7 +78,7 @@ def _tags(team: Team, families: list[Array], keys: list[Array]) -> list[Tags]:
     if keys[0].dtype.kind != "S":
         dtype = np.result_type(*keys)
         return [Tags(each, numbers=key.astype(dtype, copy=False)) for each, key in pairs]
-    width = team.max(max(int(np.strings.str_len(key).max(initial=1)) for key in keys))
+    width = comm.max(max(int(np.strings.str_len(key).max(initial=1)) for key in keys))
     return [Tags(each, names=key.astype(f"S{width}", copy=False)) for each, key in pairs]
 
 
@@ -105,7 +105,7 @@ class _Block:
 class _Assembly:
     """Turns the tables, which are used up, into shares. Every method is collective."""
 
-    team: Team
+    comm: Communicator
     path: str
     facts: Facts
     tables: dict[str, tuple[Ranges, Table]]
@@ -114,29 +114,35 @@ class _Assembly:
         """If any rank has `wrong` rows, raise for the file's first; `words` is cause and advice."""
         row = int(wrong[places[wrong].argmin()]) if len(wrong) else None
         place = _NOWHERE if row is None else int(places[row])
-        if self.team.min(place) == place and row is not None:
+        if self.comm.min(place) == place and row is not None:
             raise fault(self.path, place, *words(row), self.facts.about.place_unit)
-        self.team.roll_call()
+        self.comm.check_errors()
 
     def _index(self, blocks: list[_Block]) -> KeyIndex:
         """The ids by key."""
-        team, total = self.team, sum(block.ranges.total for block in blocks)
+        comm, total = self.comm, sum(block.ranges.total for block in blocks)
         keyed = [block for block in blocks if "keys" in block.table]
         if not keyed:
-            return KeyIndex(team, np.zeros(0, np.int64), np.zeros(0, np.int32))
+            return KeyIndex(comm, np.zeros(0, np.int64), np.zeros(0, np.int32))
         keys = join([block.table["keys"] for block in keyed])
-        return KeyIndex(team, keys, join([block.ids(index_type(total)) for block in keyed]))
+        return KeyIndex(comm, keys, join([block.ids(index_type(total)) for block in keyed]))
 
     def _require_once(self, side: Side, keyed: list[_Block], index: KeyIndex) -> None:
         """Refuse a key that is defined twice."""
-        team = self.team
-        repeats = team.sum(len(index.repeated))
+        comm = self.comm
+        repeats = comm.sum(len(index.repeated))
         if not repeats:
             return
         keys = join([block.table["keys"] for block in keyed])
-        key = min(min(some) for some in team.collect(np.sort(index.repeated)[:1].tolist()) if some)
+        key = min(
+            min(some)
+            for some in comm.allgather_objects(np.sort(index.repeated)[:1].tolist())
+            if some
+        )
         places = np.sort(join([block.table["places"] for block in keyed])[keys == key])
-        first, second = sorted(p for some in team.collect(places[:2].tolist()) for p in some)[:2]
+        first, second = sorted(
+            p for some in comm.allgather_objects(places[:2].tolist()) for p in some
+        )[:2]
         unit, sort = self.facts.about.place_unit, "name" if keys.dtype.kind == "S" else "number"
         cause = f"{side} {_label(np.array(key))} is defined twice, first at {unit} {first}"
         cause += f" ({repeats} definitions repeat a {sort})" * (repeats > 1)
@@ -168,12 +174,12 @@ class _Assembly:
             return cause, f"define the {side} or take it out of the group"
 
         absent = np.flatnonzero(ids < 0)
-        if advice and self.team.any(len(absent)):
+        if advice and self.comm.any(len(absent)):
             first = [(int(table["places"][row]), words(row)[0]) for row in absent[:1].tolist()]
-            place, cause = next(some[0] for some in self.team.collect(first) if some)
+            place, cause = next(some[0] for some in self.comm.allgather_objects(first) if some)
             self.facts.alarms.append(
                 f"{self.facts.about.place_unit} {place}: {cause} (members left out for this "
-                f"reason: {self.team.sum(len(absent))}); {advice}"
+                f"reason: {self.comm.sum(len(absent))}); {advice}"
             )
             return ids[ids >= 0], table["groups"][ids >= 0]
         self._refuse(table["places"], absent, words)
@@ -183,15 +189,15 @@ class _Assembly:
         self, side: Side, blocks: list[_Block], pairs: list[tuple[Array, Array]]
     ) -> tuple[Families, list[Tags]]:
         """The families and each block's tags, given (global ids, groups) besides its own."""
-        team, rows, groups = self.team, [np.zeros(0, np.int32)], [np.zeros(0, np.int32)]
+        comm, rows, groups = self.comm, [np.zeros(0, np.int32)], [np.zeros(0, np.int32)]
         start, own = 0, [np.zeros(0, np.int32)]
         for block in blocks:
             for ids, group in pairs:
                 if len(blocks) > 1:
                     inside = (ids >= block.first) & (ids < block.first + block.ranges.total)
                     ids, group = ids[inside] - block.first, group[inside]
-                if team.size > 1:
-                    route = Route.by_id(team, block.ranges, ids)
+                if comm.size > 1:
+                    route = Route.by_id(comm, block.ranges, ids)
                     ids, group = route.send(ids), route.send(group)
                 rows.append(ids + (start - block.ranges.start))
                 groups.append(group)
@@ -200,12 +206,12 @@ class _Assembly:
             start += block.ranges.count
         pairs.clear()
         declared = (group for group in self.facts.names if group.side == side)
-        families, family_of = make_families(team, declared, join(own), join(rows), join(groups))
+        families, family_of = make_families(comm, declared, join(own), join(rows), join(groups))
         by_block = np.split(
             family_of, np.cumsum([block.ranges.count for block in blocks], dtype=int)
         )
         keys = [block.table["keys"] for block in blocks if "keys" in block.table]
-        return families, _tags(team, by_block[:-1], keys)
+        return families, _tags(comm, by_block[:-1], keys)
 
     def nodes(self) -> tuple[Families, Share, KeyIndex]:
         """The nodes, and their ids by key."""
@@ -219,8 +225,8 @@ class _Assembly:
         self._refuse(table["places"], np.flatnonzero(~np.isfinite(coords)) // 3, words)
         blocks = [_Block(ranges, table, 0, ranges)]
         index = self._index(blocks)
-        if "node" in self.facts.about.repeats and self.team.any(len(index.repeated)):
-            ranges, table = without_repeats(self.team, ranges, table)
+        if "node" in self.facts.about.repeats and self.comm.any(len(index.repeated)):
+            ranges, table = without_repeats(self.comm, ranges, table)
             blocks = [_Block(ranges, table, 0, ranges)]
             index = self._index(blocks)
         self._require_once("node", blocks, index)
@@ -246,17 +252,17 @@ class _Assembly:
         self._refuse(table["places"], np.flatnonzero(ids < 0) // ids.shape[1], words)
 
     def _merged(self, kind: str, listed: Ranges, table: Table, first: int) -> _Block:
-        team, about = self.team, self.facts.about
+        comm, about = self.comm, self.facts.about
         if "cell" in about.repeats:
-            listed, table = without_repeats(team, listed, table)
+            listed, table = without_repeats(comm, listed, table)
         named = [each.group for each in self.facts.names if each.side == "cell"]
-        firsts = first_listings(team, about.merge, CELL_TYPES[kind], listed, table, named)
+        firsts = first_listings(comm, about.merge, CELL_TYPES[kind], listed, table, named)
         if firsts is None:
             return _Block(listed, table, first, listed)
         kept = firsts == listed.ids()
-        left = Ranges.of_counts(team, int(kept.sum()))
-        ids = Lookup(team, listed, firsts).get(np.cumsum(kept) + (left.start - 1))
-        return _Block(listed, table, first, Ranges.even(team, left.total), (ids, kept))
+        left = Ranges.of_counts(comm, int(kept.sum()))
+        ids = Lookup(comm, listed, firsts).get(np.cumsum(kept) + (left.start - 1))
+        return _Block(listed, table, first, Ranges.even(comm, left.total), (ids, kept))
 
     def cells(self, nodes: KeyIndex, node_count: int) -> tuple[Families, dict[str, Share]]:
         """The cells by type, given the nodes' ids by key."""
@@ -278,7 +284,7 @@ class _Assembly:
             if block.merged:
                 ids, kept = block.merged
                 pairs.append((ids[~kept] + block.first, block.table["groups"][~kept]))
-                move = to_ranges(self.team, ids[kept], block.ranges.total)
+                move = to_ranges(self.comm, ids[kept], block.ranges.total)
                 block.table = {column: move(rows[kept]) for column, rows in block.table.items()}
         families, tags = self._families("cell", blocks, pairs)
         return families, {

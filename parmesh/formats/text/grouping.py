@@ -9,8 +9,8 @@ from parmesh.arrays import Array, chunks, find, first_of_runs, scramble, spans, 
 from parmesh.formats.text.keys import HashTable
 from parmesh.formats.text.pieces import GroupName
 from parmesh.mesh.groups import Families
-from parmesh.parallel.communicator import Team
-from parmesh.parallel.exchange import funnel
+from parmesh.parallel.communicator import Communicator
+from parmesh.parallel.exchange import stream_to_root
 
 
 def _codes(named: Array, groups: Array) -> Array:
@@ -65,7 +65,7 @@ def _sets(own: Array, rows: Array, codes: Array, count: int) -> list[list[int]]:
 
 
 def make_families(
-    team: Team, declared: Iterable[GroupName], own: Array, rows: Array, groups: Array
+    comm: Communicator, declared: Iterable[GroupName], own: Array, rows: Array, groups: Array
 ) -> tuple[Families, Array]:
     """The families, and that of each of this rank's nodes or cells. Collective.
 
@@ -90,9 +90,9 @@ def make_families(
         for codes, wanted in zip(sets, used.tolist(), strict=True)
     ]
     every: set[tuple[int, ...]] = {()}
-    for message in funnel(team, [pickle.dumps(set(mine))]):
+    for message in stream_to_root(comm, [pickle.dumps(set(mine))]):
         every |= pickle.loads(message)
-    families = team.broadcast(tuple(sorted(every)))
+    families = comm.broadcast(tuple(sorted(every)))
     family_of = {family: at for at, family in enumerate(families)}
     table = np.array([family_of[family] for family in mine], np.int32)
     return Families(tuple(names), families), take(table, set_of)

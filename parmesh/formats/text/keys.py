@@ -3,7 +3,7 @@
 import numpy as np
 
 from parmesh.arrays import Array, chunks, index_type, scramble
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import Route
 
 # Keys that a rank asks the others about at a time.
@@ -33,12 +33,12 @@ def _hashes(words: Array) -> Array:
     return mixed
 
 
-def route_by_hash(team: Team, keys: Array) -> Route:
+def route_by_hash(comm: Communicator, keys: Array) -> Route:
     """A route on which equal keys meet. Collective."""
     ranks = np.empty(len(keys), np.int32)
     for rows in chunks(len(keys)):
-        ranks[rows] = scramble(_hashes(as_words(keys[rows]))) % np.uint64(team.size)
-    return Route.to(team, ranks)
+        ranks[rows] = scramble(_hashes(as_words(keys[rows]))) % np.uint64(comm.size)
+    return Route.to(comm, ranks)
 
 
 class HashTable:
@@ -110,15 +110,15 @@ def _table(keys: Array) -> HashTable | _DenseTable:
 class KeyIndex:
     """The id that each key stands for, spread over the ranks. Every method is collective."""
 
-    def __init__(self, team: Team, keys: Array, ids: Array) -> None:
-        self._team, self._dtype = team, keys.dtype
+    def __init__(self, comm: Communicator, keys: Array, ids: Array) -> None:
+        self._comm, self._dtype = comm, keys.dtype
         # The keys that stand for more than one id.
         self.repeated = keys[:0]
-        self._counted = _counted(team, keys, ids)
+        self._counted = _counted(comm, keys, ids)
         if self._counted:
             return
-        if team.size > 1:
-            route = route_by_hash(team, keys)
+        if comm.size > 1:
+            route = route_by_hash(comm, keys)
             keys, ids = route.send(keys), route.send(ids)
         self._table = _table(keys)
         self._ids = np.append(ids, ids.dtype.type(-1))
@@ -136,16 +136,16 @@ class KeyIndex:
 
     def find(self, keys: Array, dtype: type[np.signedinteger]) -> Array:
         """The id of each key, or -1, in the keys' shape."""
-        team, flat = self._team, keys.reshape(-1)
+        comm, flat = self._comm, keys.reshape(-1)
         ids = np.empty(len(flat), dtype)
-        alone = team.size == 1 or self._counted
-        for start in range(0, len(flat) if alone else team.max(len(flat)), ROUND):
+        alone = comm.size == 1 or self._counted
+        for start in range(0, len(flat) if alone else comm.max(len(flat)), ROUND):
             given, out = flat[start : start + ROUND], ids[start : start + ROUND]
             asked = given.astype(self._dtype, copy=False) if self._dtype.kind == "S" else given
             if alone:
                 self._find_here(asked, out)
             else:
-                route = route_by_hash(team, asked)
+                route = route_by_hash(comm, asked)
                 out[:] = route.reply(
                     self._find_here(route.send(asked), np.empty(route.received, dtype))
                 )
@@ -154,13 +154,13 @@ class KeyIndex:
         return ids.reshape(keys.shape)
 
 
-def _counted(team: Team, keys: Array, ids: Array) -> range | None:
+def _counted(comm: Communicator, keys: Array, ids: Array) -> range | None:
     """The keys as a range, if they just count up with the ids, so that no table is needed."""
     if keys.dtype.kind == "S":
         return None
-    low = team.min(int(keys.min()) if len(keys) else 2**62)
-    total = team.sum(len(keys))
-    first = int(team.sum_before(np.array([len(keys)]))[0])
+    low = comm.min(int(keys.min()) if len(keys) else 2**62)
+    total = comm.sum(len(keys))
+    first = int(comm.exscan(np.array([len(keys)]))[0])
     counting = np.arange(first, first + len(keys))
     plain = abs(low) < 2**62 and (ids == counting).all() and (keys == counting + low).all()
-    return None if team.any(not plain) else range(low, low + total)
+    return None if comm.any(not plain) else range(low, low + total)

@@ -9,7 +9,7 @@ from parmesh.formats.text.keys import HashTable, route_by_hash
 from parmesh.formats.text.scattering import Table
 from parmesh.mesh.cell_types import CellType
 from parmesh.mesh.whole import to_ranges
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.ranges import Ranges
 
 
@@ -64,23 +64,23 @@ def _runs_backward(cell: CellType, nodes: Array) -> Array:
 
 
 def _over_ranks(
-    team: Team, ranges: Ranges, find: Callable[..., Array], keys: Array, *more: Array
+    comm: Communicator, ranges: Ranges, find: Callable[..., Array], keys: Array, *more: Array
 ) -> Array | None:
     """The id of the row that `find` picks for each row, among those with equal `keys`.
 
     It is None if every row of every rank is picked for itself.
     """
-    if team.size == 1:
+    if comm.size == 1:
         firsts = find(keys, *more)
     else:
-        route = route_by_hash(team, keys)
+        route = route_by_hash(comm, keys)
         found = find(*(route.send(column) for column in (keys, *more)))
         firsts = route.reply(route.send(ranges.ids())[found])
-    return firsts if team.any((firsts != ranges.ids()).any()) else None
+    return firsts if comm.any((firsts != ranges.ids()).any()) else None
 
 
 def first_listings(
-    team: Team, merge: str, cell: CellType, ranges: Ranges, table: Table, named: list[int]
+    comm: Communicator, merge: str, cell: CellType, ranges: Ranges, table: Table, named: list[int]
 ) -> Array | None:
     """For each listed cell of one type, the id of the listing that is kept; None if all are.
 
@@ -90,17 +90,17 @@ def first_listings(
     if merge == "never":
         return None
     if merge == "groups":
-        some = team.max(int(groups.max(initial=-1)))
-        if not team.any((groups != some).any()):
+        some = comm.max(int(groups.max(initial=-1)))
+        if not comm.any((groups != some).any()):
             return None
-        return _over_ranks(team, ranges, _first_across_groups, nodes, groups)
+        return _over_ranks(comm, ranges, _first_across_groups, nodes, groups)
     if cell.dimension not in (1, 2):
-        return _over_ranks(team, ranges, _first_equal, np.sort(nodes, axis=1))
+        return _over_ranks(comm, ranges, _first_equal, np.sort(nodes, axis=1))
     more = _runs_backward(cell, nodes), np.isin(groups, named)
-    return _over_ranks(team, ranges, _first_by_direction, np.sort(nodes, axis=1), *more)
+    return _over_ranks(comm, ranges, _first_by_direction, np.sort(nodes, axis=1), *more)
 
 
-def without_repeats(team: Team, ranges: Ranges, table: Table) -> tuple[Ranges, Table]:
+def without_repeats(comm: Communicator, ranges: Ranges, table: Table) -> tuple[Ranges, Table]:
     """An even share of the rows that differ from all earlier ones in more than their place.
 
     Collective. Each rank passes its range of the rows.
@@ -111,10 +111,10 @@ def without_repeats(team: Team, ranges: Ranges, table: Table) -> tuple[Ranges, T
         for name, rows in table.items()
         if name != "places"
     ]
-    firsts = _over_ranks(team, ranges, _first_equal, np.column_stack(columns))
+    firsts = _over_ranks(comm, ranges, _first_equal, np.column_stack(columns))
     if firsts is None:
         return ranges, table
     kept = firsts == ranges.ids()
-    left = Ranges.of_counts(team, int(kept.sum()))
-    move = to_ranges(team, left.ids(), left.total)
-    return Ranges.even(team, left.total), {name: move(rows[kept]) for name, rows in table.items()}
+    left = Ranges.of_counts(comm, int(kept.sum()))
+    move = to_ranges(comm, left.ids(), left.total)
+    return Ranges.even(comm, left.total), {name: move(rows[kept]) for name, rows in table.items()}

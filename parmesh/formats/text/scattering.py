@@ -18,7 +18,7 @@ from parmesh.formats.text.pieces import (
     Piece,
 )
 from parmesh.mesh.whole import to_ranges
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.ranges import Ranges
 
 # Rank 0 hands over what it has parsed whenever it has this much.
@@ -138,17 +138,19 @@ class _Pile:
             end -= len(rows)
         return result
 
-    def even_share(self, team: Team) -> tuple[Ranges, Table]:
+    def even_share(self, comm: Communicator) -> tuple[Ranges, Table]:
         """This rank's range of the rows, in file order. Collective."""
-        ranges = Ranges.even(team, self.total)
-        if team.size == 1:
+        ranges = Ranges.even(comm, self.total)
+        if comm.size == 1:
             return ranges, {column: self._joined(column) for column in self.forms}
         ids = spans(np.array(self.starts, np.int64), np.array(self.counts, np.int64))
-        move = to_ranges(team, ids, self.total)
+        move = to_ranges(comm, ids, self.total)
         return ranges, {column: move(self._joined(column)) for column in self.forms}
 
 
-def deal(team: Team, pieces: Iterable[Piece]) -> tuple[Facts, dict[str, tuple[Ranges, Table]]]:
+def deal(
+    comm: Communicator, pieces: Iterable[Piece]
+) -> tuple[Facts, dict[str, tuple[Ranges, Table]]]:
     """The facts, and an even share of each table that has rows. Collective.
 
     Only rank 0's pieces count.
@@ -158,7 +160,7 @@ def deal(team: Team, pieces: Iterable[Piece]) -> tuple[Facts, dict[str, tuple[Ra
     batches, turn = _batches(pieces, facts), 0
     while True:
         batch = next(batches, {})
-        forms = team.broadcast(
+        forms = comm.broadcast(
             {
                 name: {column: (rows.shape, rows.dtype.str) for column, rows in table.items()}
                 for name, table in batch.items()
@@ -166,16 +168,16 @@ def deal(team: Team, pieces: Iterable[Piece]) -> tuple[Facts, dict[str, tuple[Ra
         )
         if not forms:
             break
-        turn = (turn + 1) % team.size
+        turn = (turn + 1) % comm.size
         if turn:
-            if team.rank == turn:
+            if comm.rank == turn:
                 batch = {
                     name: {column: np.empty(*form) for column, form in table.items()}
                     for name, table in forms.items()
                 }
             arrays = [rows for table in batch.values() for rows in table.values()]
-            sends = [(turn, np.ascontiguousarray(rows)) for rows in arrays if team.is_root]
-            team.transfer(sends, [(0, rows) for rows in arrays if not team.is_root])
+            sends = [(turn, np.ascontiguousarray(rows)) for rows in arrays if comm.is_root]
+            comm.sendrecv(sends, [(0, rows) for rows in arrays if not comm.is_root])
         for name, table in forms.items():
-            piles[name].add(table, batch[name] if team.rank == turn else None)
-    return team.broadcast(facts), {name: pile.even_share(team) for name, pile in piles.items()}
+            piles[name].add(table, batch[name] if comm.rank == turn else None)
+    return comm.broadcast(facts), {name: pile.even_share(comm) for name, pile in piles.items()}

@@ -13,7 +13,7 @@ from parmesh.formats.text.printing import REAL_WIDTH, joined, words
 from parmesh.formats.views.spool import Kept, Spool
 from parmesh.formats.views.views import Values, View, Zone
 from parmesh.mesh.frames import to_cartesian
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import windows
 from parmesh.parallel.sort import positions
 
@@ -27,7 +27,7 @@ Source = Callable[[str, slice], Array]
 def coordinate_words(zone: Zone) -> Array:
     """(nodes of the zone, 3) words. Not collective."""
     coords, points = zone.mesh.nodes.coords, zone.rows[NODES]
-    frame, axes = zone.mesh.header.frame, zone.mesh.header.axes
+    frame, axes = zone.mesh._header.frame, zone.mesh._header.axes
     table = np.full((len(points), 3), b"0 ", f"S{REAL_WIDTH + 1}")
     for rows in chunks(len(points)):
         for axis, values in enumerate(to_cartesian(coords[points[rows]], frame, axes).T):
@@ -57,7 +57,7 @@ class Records:
         self.written = {kind: np.flatnonzero(count) for kind, count in values.covered.items()}
         counts = np.array([len(rows) for rows in self.written.values()], np.int64)
         self.totals = dict(
-            zip(self.written, self._zone.mesh.team.sum(counts).tolist(), strict=True)
+            zip(self.written, self._zone.mesh._comm.sum(counts).tolist(), strict=True)
         )
         self._source = (
             self._by_node(steps, spool) if NODES in values.steps else self._by_cell(spool)
@@ -90,16 +90,16 @@ class Records:
     def lines(self, kind: str) -> Iterator[bytes]:
         """Yield on rank 0 the lines of one type's cells, in global order. Collective."""
         mesh, pieces, total = self._zone.mesh, self._values.tilings[kind].pieces, self.totals[kind]
-        team, places = mesh.team, self._zone.ids[kind][self.written[kind]]
+        comm, places = mesh._comm, self._zone.ids[kind][self.written[kind]]
         size = max(1, WINDOW_BYTES // (pieces.size * self._node_bytes))
         if size < total < mesh.cells.totals[kind]:
-            places = positions(team, places)
+            places = positions(comm, places)
         for start, stop in windows(total, size):
             ends = np.searchsorted(places, (start, stop)) if size < total else (0, len(places))
             cells = slice(*ends)
             text = self._text(kind, cells, pieces)
-            if team.size > 1:
-                text = _merged(team, places[cells], text, stop - start)
+            if comm.size > 1:
+                text = _merged(comm, places[cells], text, stop - start)
             yield text.tobytes().translate(None, b"\0")
 
     def _text(self, kind: str, cells: slice, pieces: Array) -> Array:
@@ -111,13 +111,13 @@ class Records:
         return text
 
 
-def _merged(team: Team, keys: Array, rows: Array, total: int) -> Array:
+def _merged(comm: Communicator, keys: Array, rows: Array, total: int) -> Array:
     """On rank 0, the `total` rows of all ranks by ascending key; none elsewhere. Collective."""
     mine = [keys.astype(np.int64), rows]
-    merged = [np.empty((total * team.is_root, *each.shape[1:]), each.dtype) for each in mine]
-    starts = starts_of(team.table([len(keys)])[:, 0])
-    senders = np.flatnonzero(np.diff(starts)).tolist() if team.is_root else []
-    team.transfer(
+    merged = [np.empty((total * comm.is_root, *each.shape[1:]), each.dtype) for each in mine]
+    starts = starts_of(comm.allgather([len(keys)])[:, 0])
+    senders = np.flatnonzero(np.diff(starts)).tolist() if comm.is_root else []
+    comm.sendrecv(
         [(0, each) for each in mine if len(each)],
         [(rank, each[starts[rank] : starts[rank + 1]]) for rank in senders for each in merged],
     )

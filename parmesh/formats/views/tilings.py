@@ -9,7 +9,7 @@ from parmesh.arrays import Array
 from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.slab import Share, Slab, Tags
 from parmesh.mesh.whole import to_ranges
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.ranges import Ranges
 
 # The types that each version has, in the order of a view's lists.
@@ -73,7 +73,7 @@ def corner_tiling(kind: str, version: str) -> Tiling:
     return tiling(f"{cell.shape}{cell.corners}", version)
 
 
-def cut_slab(team: Team, slab: Slab, version: str) -> Slab:
+def cut_slab(comm: Communicator, slab: Slab, version: str) -> Slab:
     """The same nodes, with the cells' pieces as cells, in their cells' groups. Collective."""
     if all(kind in KINDS[version] for kind in slab.cells):
         return slab
@@ -81,11 +81,11 @@ def cut_slab(team: Team, slab: Slab, version: str) -> Slab:
     cells = {}
     for piece in CELL_TYPES:
         if shares := [(share, cut.pieces) for share, cut in cuts if cut.kind == piece]:
-            cells[piece] = _cut(team, shares)
+            cells[piece] = _cut(comm, shares)
     return replace(slab, cells=cells)
 
 
-def _cut(team: Team, shares: list[tuple[Share, Array]]) -> Share:
+def _cut(comm: Communicator, shares: list[tuple[Share, Array]]) -> Share:
     ids, nodes, families, total = [], [], [], 0
     for share, pieces in shares:
         count, width = pieces.shape
@@ -93,6 +93,6 @@ def _cut(team: Team, shares: list[tuple[Share, Array]]) -> Share:
         nodes.append(share.values[:, pieces].reshape(-1, width))
         families.append(np.repeat(share.tags.families, count))
         total += share.ranges.total * count
-    move = to_ranges(team, np.concatenate(ids), total)
+    move = to_ranges(comm, np.concatenate(ids), total)
     tags = Tags(move(np.concatenate(families)))
-    return Share(Ranges.even(team, total), move(np.concatenate(nodes)), tags)
+    return Share(Ranges.even(comm, total), move(np.concatenate(nodes)), tags)

@@ -113,7 +113,7 @@ class Values:
                 counts = self._cornered.setdefault(kind, np.zeros(len(nodes), np.int32))
                 counts += has_all(nodes[:, :corners])
 
-    def settle(self) -> None:
+    def checked_settings(self) -> None:
         """After the last step: treat a type as linear if only corners have values. Collective.
 
         Such is the pressure of mixed and of porous elements.
@@ -123,7 +123,7 @@ class Values:
         valued, blocks = self.valued[self.zone.rows[NODES]], self.zone.blocks
         others = (blocks[kind][:, CELL_TYPES[kind].corners :] for kind in self._cornered)
         found = np.array([across(np.logical_or, valued, nodes).any() for nodes in others], np.int32)
-        for kind, quadratic in zip([*self._cornered], self.zone.mesh.team.max(found), strict=True):
+        for kind, quadratic in zip([*self._cornered], self.zone.mesh._comm.max(found), strict=True):
             counts = self._cornered.pop(kind)
             if not quadratic:
                 self.covered[kind], self.tilings[kind] = counts, corner_tiling(kind, self.version)
@@ -148,7 +148,7 @@ def load_values(series: Series, zone: Zone, version: str, spool: Spool) -> list[
                 columns = [info.components.index(name) for name in values.view.components]
                 values.add(key, Block(part, block.defined), columns, spool)
     for values in loaded:
-        values.settle()
+        values.checked_settings()
     return loaded
 
 
@@ -161,7 +161,7 @@ def omissions(series: Series, loaded: Sequence[Values]) -> list[str]:
         for counts in values.covered.values():
             state = int(counts.any()) + int(((counts > 0) & (counts < steps)).any())
             states[at] = max(states[at], state)
-    states = mesh.team.max(states)
+    states = mesh._comm.max(states)
     empty, patchy = (
         [loaded[at].view.name for at in np.flatnonzero(states == n).tolist()] for n in (0, 2)
     )
@@ -178,7 +178,7 @@ def omissions(series: Series, loaded: Sequence[Values]) -> list[str]:
         reached = np.stack([values.reached() for values in shown], axis=1)
         mesh.nodes.halo.add_up(reached)
         stranded = np.stack([values.valued for values in shown], axis=1) & ~reached
-        if count := mesh.team.sum(int(np.count_nonzero(stranded.any(axis=1) & mesh.nodes.owned))):
+        if count := mesh._comm.sum(int(np.count_nonzero(stranded.any(axis=1) & mesh.nodes.owned))):
             alarms.append(
                 f"field {series.info.name}: the values at {count} of its nodes are left out, "
                 "since Gmsh shows values on cells, and no cell of those nodes has values all over"

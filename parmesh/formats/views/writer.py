@@ -14,7 +14,7 @@ from parmesh.formats.views.records import Records, coordinate_words
 from parmesh.formats.views.spool import Spool
 from parmesh.formats.views.tilings import KINDS
 from parmesh.formats.views.views import Series, Values, View, Zone, load_values, omissions
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.signals import undone_if_killed
 
 # Gmsh reads a view's name into 256 bytes, unchecked.
@@ -23,7 +23,7 @@ _KEPT_END = 64
 
 
 def write_views(
-    team: Team,
+    comm: Communicator,
     path: str,
     all_series: Sequence[Series],
     version: str,
@@ -35,9 +35,9 @@ def write_views(
     folder = os.path.dirname(os.path.realpath(path))
     views = _all_views(all_series, version, folder, alarms)
     if append:
-        _append(team, path, views, version)
+        _append(comm, path, views, version)
     else:
-        write_stream(team, path, chain([_header(version)], views), inputs)
+        write_stream(comm, path, chain([_header(version)], views), inputs)
     return alarms
 
 
@@ -45,12 +45,12 @@ def _header(version: str) -> bytes:
     return f"$PostFormat\n{version} 0 8\n$EndPostFormat\n".encode()
 
 
-def _append(team: Team, path: str, pieces: Iterable[bytes], version: str) -> None:
+def _append(comm: Communicator, path: str, pieces: Iterable[bytes], version: str) -> None:
     """Add in place, since a copy at each step of a time loop would cost more and more."""
-    with team.together(path), failure_reported(path):
-        team.on_root(lambda: _check_header(path, version))
-        target = team.on_root(lambda: os.path.realpath(path))
-        before = team.on_root(lambda: stamp_of(target))
+    with comm.sharing_errors(path), failure_reported(path):
+        comm.on_root(lambda: _check_header(path, version))
+        target = comm.on_root(lambda: os.path.realpath(path))
+        before = comm.on_root(lambda: stamp_of(target))
         # Any rank may be the first to be killed, but on its machine the path may name another file.
         is_the_same = stamp_of(target) == before
 
@@ -59,12 +59,12 @@ def _append(team: Team, path: str, pieces: Iterable[bytes], version: str) -> Non
             os.truncate(target, before.size)
 
     try:
-        with undone_if_killed(cut_back), team.together(path), failure_reported(path):
-            team.roll_call()
-            with open(path if team.is_root else os.devnull, "ab") as file:
+        with undone_if_killed(cut_back), comm.sharing_errors(path), failure_reported(path):
+            comm.check_errors()
+            with open(path if comm.is_root else os.devnull, "ab") as file:
                 file.writelines(pieces)
     except BaseException:
-        if team.is_root:
+        if comm.is_root:
             with suppress(OSError):
                 cut_back()
         raise

@@ -63,7 +63,7 @@ def local_values(field: Field) -> Array:
     sums = np.zeros((len(nodes), len(field.components)), complex if field.is_complex else float)
     counts = np.zeros(sums.shape)
     for kind, block in local_blocks(field).items():
-        rows = cells.owned_rows(kind)
+        rows = cells._owned_rows(kind)
         for column in range(sums.shape[1]):
             kept = block.defined[rows, column]
             at = cells.blocks[kind][rows][kept].ravel()

@@ -13,7 +13,7 @@ from parmesh.formats.hdf5.sink import Sink
 from parmesh.mesh.mesh import Entities, Mesh
 from parmesh.mesh.slab import first_ids
 from parmesh.mesh.whole import to_ranges
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.ranges import Ranges
 
 Convert = Callable[[Array], Array]
@@ -23,14 +23,14 @@ class Run:
     """The nodes, or the cells of one type: consecutive global ids. Making one is collective."""
 
     def __init__(
-        self, team: Team, entities: Entities, local: slice, first: int, total: int
+        self, comm: Communicator, entities: Entities, local: slice, first: int, total: int
     ) -> None:
         # The local indices of its entries, and the global id of its first.
-        self.local, self.first, self.ranges = local, first, Ranges.even(team, total)
+        self.local, self.first, self.ranges = local, first, Ranges.even(comm, total)
         self._move: Convert | None = None
-        if team.size > 1:
+        if comm.size > 1:
             self._owned = entities.owned[local]
-            self._move = to_ranges(team, entities.global_ids[local][self._owned] - first, total)
+            self._move = to_ranges(comm, entities.global_ids[local][self._owned] - first, total)
 
     def share(self, rows: Array) -> Array:
         """This rank's `ranges` of the owners' rows, given a row per local entry. Collective."""
@@ -39,14 +39,14 @@ class Run:
 
 def node_run(mesh: Mesh) -> Run:
     """All nodes. Collective."""
-    return Run(mesh.team, mesh.nodes, slice(None), 0, mesh.nodes.total)
+    return Run(mesh._comm, mesh.nodes, slice(None), 0, mesh.nodes.total)
 
 
 def cell_runs(mesh: Mesh) -> dict[str, Run]:
     """The cells by type. Collective."""
     cells = mesh.cells
     return {
-        kind: Run(mesh.team, cells, cells.slices[kind], first, cells.totals[kind])
+        kind: Run(mesh._comm, cells, cells.slices[kind], first, cells.totals[kind])
         for kind, first in first_ids(cells.totals).items()
     }
 
@@ -72,8 +72,8 @@ class Table:
 
     def put_small(self, at: int, rows: Array) -> None:
         """Write rows that every rank has."""
-        team = self._sink.team
-        ranges = Ranges.of_counts(team, len(rows) * team.is_root)
+        comm = self._sink.comm
+        ranges = Ranges.of_counts(comm, len(rows) * comm.is_root)
         self.put(at, ranges, rows[: ranges.count])
 
     def _store(self, at: int, values: Array, start: int, transfer: Any) -> None:
@@ -88,7 +88,7 @@ class Table:
             space.select_none()
             memory.select_none()
         if transfer is not None:
-            self._sink.team.roll_call()
+            self._sink.comm.check_errors()
         self._dataset.write(memory, space, values, dxpl=transfer)
 
 

@@ -29,14 +29,14 @@ def write_mesh(mesh: Mesh, path: str, results: Sequence[Result] = ()) -> list[st
 
     Returns the alarms.
     """
-    team = mesh.team
+    comm = mesh._comm
     require_local_nodes(mesh.cells.blocks, len(mesh.nodes))
     alarms: list[str] = []
     fields = [(result, info) for result in results for info in result.fields.values()]
     timeline = Timeline.of([info for _, info in fields])
     with (
-        whole_file(team, path, mesh.header.inputs) as temporary,
-        open_sink(team, temporary, path) as sink,
+        whole_file(comm, path, mesh._header.inputs) as temporary,
+        open_sink(comm, temporary, path) as sink,
     ):
         # Older readers take a closing NUL for part of the type, so it is no C string.
         about = {"Version": np.array([2, 0]), "Type": np.array(b"UnstructuredGrid")}
@@ -51,7 +51,7 @@ def write_mesh(mesh: Mesh, path: str, results: Sequence[Result] = ()) -> list[st
         cells.write_tags("cell")
         for result, info in fields:
             (cells if info.location == "cells" else points).write_field(result, info)
-    return [f"{path}: {alarm}" for alarm in alarms] + lost_units(path, mesh.header)
+    return [f"{path}: {alarm}" for alarm in alarms] + lost_units(path, mesh._header)
 
 
 def _write_points(sink: Sink, mesh: Mesh, run: Run) -> None:
@@ -121,8 +121,8 @@ class _Arrays:
 
     def write_tags(self, noun: str) -> None:
         """The owning rank, the file's own numbers if it had any, and the groups as 0 or 1."""
-        entities, families = self._entities, self._entities.families
-        for name, values in {"rank": entities.owners, "number": entities.tags.numbers}.items():
+        entities, families = self._entities, self._entities._families
+        for name, values in {"rank": entities.owners, "number": entities._tags.numbers}.items():
             if values is not None:
                 table = self._table(name, values.dtype)
                 for run in self._runs:
@@ -134,7 +134,7 @@ class _Arrays:
                 f"are written, and not {left_out[0]!r} and those after it ({len(left_out)} in "
                 "all); a MED file keeps them"
             )
-        shares = [run.share(entities.tags.families[run.local]) for run in self._runs]
+        shares = [run.share(entities._tags.families[run.local]) for run in self._runs]
         for name in families.names[:most]:
             inside = np.zeros(len(families.groups), np.uint8)
             inside[families.of_group[name]] = 1

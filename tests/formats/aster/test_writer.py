@@ -14,7 +14,7 @@ from parmesh.formats.aster.naming import fit_names
 from parmesh.formats.aster.writer import write_slab
 from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.slab import Tags
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from support.models import assert_same, box, every_type, model_of
 from support.slabs import pair, slab_of
 
@@ -26,8 +26,8 @@ def write(tmp_path):
     """Write a model, and give it as it is read back, and the alarms."""
 
     def write(model, **options):
-        team, path = Team.alone(), tmp_path / "out.mail"
-        alarms = write_slab(team, slab_of(team, model, **options), str(path))
+        communicator, path = Communicator.serial(), tmp_path / "out.mail"
+        alarms = write_slab(communicator, slab_of(communicator, model, **options), str(path))
         assert max(map(len, path.read_bytes().split(b"\n"))) <= 80
         return parmesh.read(path, check=False), alarms
 
@@ -123,7 +123,7 @@ def test_numbers(write, numbers, names, written, cause):
 
 def test_names_beyond_ten_million_cells():
     ids = np.array([9_999_998, 9_999_999, 5 * 10**9])
-    names, _ = fit_names(Team.alone(), "a.mail", "cell", ids, Tags(np.zeros(3, np.int32)))
+    names, _ = fit_names(Communicator.serial(), "a.mail", "cell", ids, Tags(np.zeros(3, np.int32)))
     assert names[0] == b"M9999999"
     assert [int(name[1:], 36) - 10 * 36**6 for name in names[1:]] == (ids[1:] + 1).tolist()
 
@@ -166,24 +166,27 @@ def test_no_title_breaks_the_file_or_changes_silently(write, parts):
     title = "".join(parts)
     mesh, alarms = write(pair(), title=title)
     assert_same(model_of(mesh), pair())
-    assert alarms or mesh.header.title.split() == title.split()
-    letters = [re.sub(r"percent|[\W_]", "", each) for each in (mesh.header.title, title)]
+    assert alarms or mesh._header.title.split() == title.split()
+    letters = [re.sub(r"percent|[\W_]", "", each) for each in (mesh._header.title, title)]
     assert letters[0] == letters[1]
 
 
 def test_a_title_that_fits_is_kept(write):
     title = "HEXA8 cube, final\nDate de création\nNOM=CUBE\n" + "x" * 80
     mesh, alarms = write(pair(), title=title)
-    assert (mesh.header.title, alarms) == (title, [])
+    assert (mesh._header.title, alarms) == (title, [])
 
 
 @pytest.mark.mpi
 @pytest.mark.parametrize("model", [every_type, lambda: box(4, 3, 2, "TETRA4"), pair])
-def test_the_same_bytes_on_any_rank_count(team, shared_tmp, model):
+def test_the_same_bytes_on_any_rank_count(communicator, shared_tmp, model):
     model, found = model(), []
     nodes = [f"P{at}" + " " * (at % 5 == 2) for at in range(len(model.coords))]
     names = nodes, [f"C{at % 39}" for at in range(len(model.cells()))]
-    for each, path in ((team, shared_tmp / "all"), (Team.alone(), shared_tmp / str(team.rank))):
+    for each, path in (
+        (communicator, shared_tmp / "all"),
+        (Communicator.serial(), shared_tmp / str(communicator.rank)),
+    ):
         alarms = write_slab(each, slab_of(each, model, "Title", names=names), str(path))
         found.append((path.read_bytes(), [alarm.removeprefix(str(path)) for alarm in alarms]))
     assert found[0] == found[1]

@@ -169,7 +169,7 @@ def test_partitioned_files_give_the_mesh_before_partitioning(gmsh, tmp_path):
     for part in (1, 2, 3):
         with warnings.catch_warnings(action="ignore"):
             mesh = parmesh.read(tmp_path / f"part_{part}.msh")
-        assert any(f"only those of partition {part} of 3" in each for each in mesh.header.alarms)
+        assert any(f"only those of partition {part} of 3" in each for each in mesh._header.alarms)
         pieces += held_by(model_of(mesh))
     assert pieces == expected
 
@@ -283,7 +283,7 @@ def test_appended_views(gmsh, tmp_path, version, binary):
     assert path.read_bytes().count(b"$Elements") == 3
     mesh = parmesh.read(path)
     assert held_by(model_of(mesh)) == held_by(model_of(plain))
-    assert "the results of the section $NodeData" in mesh.header.not_carried
+    assert "the results of the section $NodeData" in mesh._header.not_carried
 
 
 @pytest.mark.parametrize("part", [1, 2])

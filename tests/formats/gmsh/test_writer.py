@@ -7,7 +7,7 @@ import pytest
 
 import parmesh
 from parmesh.formats.gmsh.writer import write_slab
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 from support.gmsh_models import held_by, held_by_gmsh, needs_gmsh, save, session, unordered
 from support.models import Model, assert_same, box, every_type, model_of
 from support.slabs import pair, slab_of
@@ -33,8 +33,10 @@ def write(tmp_path, version):
     """Write a model, and give the path and the alarms."""
 
     def write(model, **options):
-        team, path = Team.alone(), tmp_path / "out.msh"
-        return path, write_slab(team, slab_of(team, model, **options), str(path), version)
+        communicator, path = Communicator.serial(), tmp_path / "out.msh"
+        return path, write_slab(
+            communicator, slab_of(communicator, model, **options), str(path), version
+        )
 
     return write
 
@@ -66,7 +68,7 @@ def test_gmsh_holds_the_same_cells_groups_and_numbers(write, tmp_path, version):
             assert dimension < 3 or np.linalg.det(mapping[:3]) > 0
         again = parmesh.read(save(tmp_path / "again.msh", MshFileVersion=4.1, SaveAll=1))
     assert held_by(model_of(again)) == held_by(model)
-    assert again.header.title == "A title"
+    assert again._header.title == "A title"
 
 
 def test_meshio_opens_cells_that_are_in_no_group(write):
@@ -106,7 +108,7 @@ def test_order_title_dimension_and_empty_groups_come_back(write, dimension):
     numbers = np.arange(len(model.coords), 0, -1), 3 * np.arange(38, 0, -1)
     mesh = parmesh.read(write(model, title=title, numbers=numbers)[0], check=False)
     assert_same(model_of(mesh), model)
-    assert mesh.header.title == title
+    assert mesh._header.title == title
     np.testing.assert_array_equal(mesh.nodes.numbers, numbers[0])
     np.testing.assert_array_equal(mesh.cells.numbers, numbers[1])
 
@@ -171,10 +173,13 @@ def test_a_refusal_leaves_the_earlier_file(write, tmp_path, model, cause):
 
 @pytest.mark.mpi
 @pytest.mark.parametrize("model", [msh_types, lambda: box(4, 3, 2, "TETRA4"), pair])
-def test_the_same_bytes_on_any_rank_count(team, shared_tmp, version, model):
+def test_the_same_bytes_on_any_rank_count(communicator, shared_tmp, version, model):
     model, found = model(), []
     numbers = np.arange(len(model.coords), 0, -1), 1 + np.arange(len(model.cells())) % 37
-    for each, path in ((team, shared_tmp / "all"), (Team.alone(), shared_tmp / str(team.rank))):
+    for each, path in (
+        (communicator, shared_tmp / "all"),
+        (Communicator.serial(), shared_tmp / str(communicator.rank)),
+    ):
         alarms = write_slab(each, slab_of(each, model, numbers=numbers), str(path), version)
         found.append((path.read_bytes(), [alarm.removeprefix(str(path)) for alarm in alarms]))
     assert found[0] == found[1]

@@ -286,7 +286,7 @@ def units(per_metre):
 @pytest.mark.parametrize(("factor", "unit"), [("1.0D+03", "mm"), ("3.93700787401575D+01", "in")])
 def test_the_unit_of_length_reaches_med_or_an_alarm(read, tmp_path, factor, unit):
     mesh = read(units(factor) + NODES + TETRA)
-    assert mesh.nodes.coords.max() == 1 and mesh.header.not_carried == []
+    assert mesh.nodes.coords.max() == 1 and mesh._header.not_carried == []
     parmesh.write(tmp_path / "a.med", mesh)
     assert [each for _, each in parmesh.read(tmp_path / "a.med").header.axes] == [unit] * 3
     for name in ("a.msh", "a.mail", "a.vtkhdf"):

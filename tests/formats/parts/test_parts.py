@@ -49,7 +49,7 @@ def local_state(mesh):
     """All that a rank holds, as plain values. Collective."""
     state = {
         "about": (mesh.name, mesh.title, mesh.partition, mesh.cells.totals),
-        "alarms": [alarm.removeprefix(mesh.header.source) for alarm in mesh.alarms],
+        "alarms": [alarm.removeprefix(mesh._header.source) for alarm in mesh.alarms],
         "checks": {key: np.asarray(value).tolist() for key, value in vars(mesh.checks).items()},
         "coords": mesh.nodes.coords.tolist(),
         "blocks": [(kind, block.tolist()) for kind, block in mesh.cells.blocks.items()],

@@ -13,7 +13,7 @@ from parmesh.formats.text.assemble import assemble
 from parmesh.formats.text.pieces import About, Alarm, CellRows, GroupName, Members, NodeRows
 from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.whole import replicate
-from parmesh.parallel.communicator import Team
+from parmesh.parallel.communicator import Communicator
 
 pytestmark = pytest.mark.mpi
 
@@ -31,8 +31,10 @@ def small_batches(monkeypatch):
     monkeypatch.setattr(keys, "ROUND", 100)
 
 
-def build(team, pieces, path="dir/part.v2.msh.gz", name=None):
-    return replicate(team, assemble(team, Request(path, name=name), "gmsh", lambda: pieces))
+def build(communicator, pieces, path="dir/part.v2.msh.gz", name=None):
+    return replicate(
+        communicator, assemble(communicator, Request(path, name=name), "gmsh", lambda: pieces)
+    )
 
 
 def random_pieces(sort, merge):
@@ -91,32 +93,32 @@ def model(pieces, merge):
 
 @pytest.mark.parametrize("merge", ["never", "groups", "nodes"])
 @pytest.mark.parametrize("sort", KEYS)
-def test_pieces_mean_what_the_model_says(team, sort, merge):
+def test_pieces_mean_what_the_model_says(communicator, sort, merge):
     pieces = random_pieces(sort, merge)
     nodes, cells, groups = model(pieces, merge)
-    mesh = build(team, pieces)
+    mesh = build(communicator, pieces)
     column = "names" if sort == "names" else "numbers"
-    assert getattr(mesh.nodes.tags, column).tolist() == nodes
-    assert getattr(mesh.cells.tags, column).tolist() == [key for key, _ in cells]
+    assert getattr(mesh.nodes._tags, column).tolist() == nodes
+    assert getattr(mesh.cells._tags, column).tolist() == [key for key, _ in cells]
     rows = [[nodes[n] for n in row] for block in mesh.cells.blocks.values() for row in block]
     assert rows == [row for _, row in cells]
     assert (mesh.nodes.coords == np.concatenate([p.coords for p in pieces[:5]])).all()
     for side, entities in (("node", mesh.nodes), ("cell", mesh.cells)):
         assert {name: set(ids.tolist()) for name, ids in entities.groups.items()} == groups[side]
-    alone = build(Team.alone(), pieces)
-    assert alone.header == mesh.header
-    assert (alone.cells.tags.families == mesh.cells.tags.families).all()
+    alone = build(Communicator.serial(), pieces)
+    assert alone.header == mesh._header
+    assert (alone.cells.tags.families == mesh.cells._tags.families).all()
 
 
-def test_equal_hashes_do_not_make_equal_keys_or_families(team, monkeypatch):
+def test_equal_hashes_do_not_make_equal_keys_or_families(communicator, monkeypatch):
     pieces = random_pieces("names", "nodes")
-    expected = build(team, pieces)
+    expected = build(communicator, pieces)
     scramble = grouping.scramble
     monkeypatch.setattr(keys, "_hashes", lambda words: np.zeros(len(words), np.uint64))
     monkeypatch.setattr(grouping, "scramble", lambda v: scramble(v) * np.uint64(v[0] > 0))
-    mesh = build(team, pieces)
-    assert mesh.header == expected.header
-    assert (mesh.cells.tags.families == expected.cells.tags.families).all()
+    mesh = build(communicator, pieces)
+    assert mesh._header == expected.header
+    assert (mesh.cells._tags.families == expected.cells.tags.families).all()
     assert (mesh.cells.blocks["TRIA3"] == expected.cells.blocks["TRIA3"]).all()
 
 
@@ -129,20 +131,20 @@ def segments(numbers, *rows, groups=-1):
     return CellRows("SEG2", keys, np.array(rows), np.arange(len(rows)) + 20, groups)
 
 
-def test_header_and_cells_without_keys(team):
+def test_header_and_cells_without_keys(communicator):
     pieces = [points(1, 2), segments(None, (2, 1)), Alarm("odd"), About("T", dimension=2)]
-    mesh = build(team, pieces, name="part.v2")
-    assert (mesh.header.name, mesh.header.title) == ("part.v2", "T")
-    assert mesh.header.alarms == ["dir/part.v2.msh.gz: odd"]
+    mesh = build(communicator, pieces, name="part.v2")
+    assert (mesh._header.name, mesh._header.title) == ("part.v2", "T")
+    assert mesh._header.alarms == ["dir/part.v2.msh.gz: odd"]
     assert mesh.nodes.coords.shape == (2, 2)
-    assert mesh.cells.tags.numbers is None
+    assert mesh.cells._tags.numbers is None
     with pytest.raises(InputError, match=r"no mesh 'other'.*'part\.v2'"):
-        build(team, pieces, name="other")
+        build(communicator, pieces, name="other")
 
 
-def test_a_merged_cell_may_repeat_its_number(team):
+def test_a_merged_cell_may_repeat_its_number(communicator):
     cells = segments([5, 5], (1, 2), (1, 2), groups=np.array([0, 1]))
-    assert build(team, [points(1, 2), cells, About(merge="groups")]).cells.total == 1
+    assert build(communicator, [points(1, 2), cells, About(merge="groups")]).cells.total == 1
 
 
 @pytest.mark.parametrize(
@@ -164,6 +166,6 @@ def test_a_merged_cell_may_repeat_its_number(team):
         ([points(1), NodeRows(np.array([2]), np.array([[np.nan]]), 4)], "line 4: node 2 .* finite"),
     ],
 )
-def test_faults_name_their_place_on_every_rank(team, pieces, message):
+def test_faults_name_their_place_on_every_rank(communicator, pieces, message):
     with pytest.raises(InputError, match=message):
-        build(team, pieces)
+        build(communicator, pieces)

@@ -31,9 +31,9 @@ def test_polar_coordinates_are_drawn_where_they_lie(mesh, tmp_path):
             points = file["VTKHDF/Points"][:].tolist()
         return points, (folder / "a.pos").read_text(), (folder / "mesh.msh").read_text()
 
-    mesh.header.frame = "cylindrical"
+    mesh._header.frame = "cylindrical"
     polar = written(tmp_path / "polar")
     radius, angle = mesh.nodes.coords[:, :2].T.copy()
     mesh.nodes.coords[:, :2] = np.c_[radius * np.cos(angle), radius * np.sin(angle)]
-    mesh.header.frame = "Cartesian"
+    mesh._header.frame = "Cartesian"
     assert polar == written(tmp_path / "plain")

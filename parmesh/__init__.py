@@ -18,11 +18,14 @@ from parmesh.errors import (
 
 if TYPE_CHECKING:
     from parmesh import aster as aster
+    from parmesh.api.convert import convert
+    from parmesh.api.merge import merge
     from parmesh.api.plot import plot
     from parmesh.api.read import read
     from parmesh.api.read_results import read_result, read_results
-    from parmesh.api.repartition import repartition, transfer
-    from parmesh.api.split import merge, split
+    from parmesh.api.repartition import repartition
+    from parmesh.api.split import split
+    from parmesh.api.transfer import transfer
     from parmesh.api.write import write
     from parmesh.api.write_post import write_post
     from parmesh.fields.field import Field, Result
@@ -41,6 +44,7 @@ __all__ = [
     "RankError",
     "Result",
     "SetupError",
+    "convert",
     "merge",
     "plot",
     "read",
@@ -53,20 +57,12 @@ __all__ = [
     "write_post",
 ]
 
+# The module of each name; a verb that is not listed has a module of its own in `api`.
 _HOMES = {
     "Field": "fields.field",
     "Mesh": "mesh.mesh",
     "Result": "fields.field",
-    "merge": "api.split",
-    "plot": "api.plot",
-    "read": "api.read",
     "read_result": "api.read_results",
-    "read_results": "api.read_results",
-    "repartition": "api.repartition",
-    "split": "api.split",
-    "transfer": "api.repartition",
-    "write": "api.write",
-    "write_post": "api.write_post",
 }
 
 if not TYPE_CHECKING:
@@ -74,9 +70,9 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> Any:
         if name == "aster":
             return import_module("parmesh.aster")
-        if name not in _HOMES:
+        if name not in __all__:
             raise AttributeError(f"module 'parmesh' has no attribute {name!r}")
-        return getattr(import_module(f"parmesh.{_HOMES[name]}"), name)
+        return getattr(import_module("parmesh." + _HOMES.get(name, f"api.{name}")), name)
 
     def __dir__() -> list[str]:
-        return sorted({*globals(), *__all__})
+        return sorted({*__all__, "__version__", "aster"})

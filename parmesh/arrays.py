@@ -1,10 +1,10 @@
 """Whole-array building blocks. Nothing here is collective."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, cast
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
 
@@ -291,3 +291,11 @@ def best_of_groups(groups: Array, values: Array) -> Array:
     order = np.lexsort([-values, groups])
     best: Array = order[first_of_runs(groups[order])]
     return best
+
+
+def as_array(given: ArrayLike) -> Array:
+    """A caller's values as an array. Rows of unequal length become objects, to be refused."""
+    try:
+        return np.asarray(given)
+    except ValueError:
+        return np.fromiter(cast(Iterable[object], given), object)

@@ -1,91 +1,66 @@
-"""From a file or a folder of parts to another file, fields included, without partitioning."""
+"""`convert`: file, slab, file, with the fields. Cells move only for a format that shows ranks."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
-from parmesh.api.read import partition_and_distribute, read_file, read_parts, run_checks
-from parmesh.api.settings import Settings
-from parmesh.api.write import Target, write_slab, write_vtkhdf
-from parmesh.errors import InputError
+from parmesh.api.settings import Settings, checked_settings, steering_of
+from parmesh.api.stages import give_alarms, open_input, partition_and_distribute, run_checks
+from parmesh.errors.arguments import PathLike
 from parmesh.formats import losses
-from parmesh.formats.detect import is_master
-from parmesh.formats.fitting import listed
-from parmesh.formats.med.field_layout import mesh_names
-from parmesh.formats.med.field_reader import slab_totals
-from parmesh.formats.med.field_stream import FieldStream, stream_file
-from parmesh.formats.med.source import open_source
+from parmesh.formats.writing import Target, make_target, write_mesh, write_slab
 from parmesh.mesh.mesh import Mesh
 from parmesh.mesh.slab import Slab
 from parmesh.parallel.communicator import Communicator
+from parmesh.parallel.library import MPI
 from parmesh.partition.distribute import distribute, figures_of
 
 
-def convert(comm: Communicator, settings: Settings, target: Target, fields: bool) -> Mesh:
-    """Read, check and write. Returns the mesh, with all alarms in its header. Collective."""
+def convert(
+    source: PathLike,
+    path: PathLike,
+    *,
+    comm: MPI.Intracomm | None = None,
+    format: str | None = None,
+    version: float | str | None = None,
+    fields: bool = True,
+    **reading: Any,
+) -> None:
+    """Write a mesh file, or a folder of parts, as one file. Collective: all ranks pass the same.
+
+    Args:
+        source: what to read. Its format is told from its content.
+        path, format, version: the file to write, as for `write`.
+        comm: the communicator, by default `MPI.COMM_WORLD`.
+        fields: carry the fields of the source into the file.
+        reading: options of `read`, but not `partitioner` or `abscissa`.
+
+    Raises:
+        ParmeshError: on every rank, whichever rank found the fault.
+    """
+    communicator = Communicator(comm)
+    with communicator.sharing_errors(str(source)):
+        settings = checked_settings(communicator, source, reading)
+        target = make_target(communicator, path, format, version, [settings.absolute_path])
+        give_alarms(communicator, converted(communicator, settings, target, bool(fields)).alarms)
+
+
+def converted(comm: Communicator, settings: Settings, target: Target, fields: bool) -> Mesh:
+    """Read, check and write. Collective: each rank gets its share of the mesh, with all alarms."""
     with open_input(comm, settings, fields) as (slab, stream):
-        if target.format == "vtkhdf" and comm.size > 1:
-            mesh = partition_and_distribute(comm, slab, 0, settings.steering)
+        if target.format.writes_mesh and comm.size > 1:
+            mesh = partition_and_distribute(comm, slab, 0, steering_of(settings.options))
         else:
             mesh = _in_place(comm, slab)
-        run_checks(mesh, settings)
+        run_checks(mesh, settings.options)
         with comm.stages("write"):
-            if target.format == "vtkhdf":
-                alarms = write_vtkhdf(mesh, target, [*stream.results_on(mesh).values()])
+            if target.format.writes_mesh:
+                alarms = write_mesh(mesh, target, [*stream.results_on(mesh).values()])
             else:
                 alarms = write_slab(comm, slab, target, stream)
     lost = losses.not_carried(mesh._header, target.path, stream.not_carried)
     mesh._header.alarms += lost + stream.alarms + alarms
     return mesh
-
-
-def require_folder(settings: Settings) -> None:
-    """Raise unless what is to be merged is a folder. Not collective."""
-    if not settings.is_folder:
-        raise InputError(
-            f"{settings.request.path}: there is no such folder; give the folder that holds the "
-            "parts 0.med, 1.med, ..."
-        )
-
-
-@contextmanager
-def open_input(
-    comm: Communicator, settings: Settings, fields: bool
-) -> Iterator[tuple[Slab, FieldStream]]:
-    """Yield the slab of a file or folder, and its fields if they are wanted. Collective."""
-    comm.require_same("the choice of fields", fields)
-    if settings.is_folder:
-        from parmesh.formats.parts.fields import stream_parts
-
-        stored = read_parts(comm, settings)
-        with comm.stages("read"):
-            stream = stream_parts(stored) if fields else FieldStream()
-            slab = stored.slab()[0]
-        yield slab, stream
-        return
-    slab, request = read_file(comm, settings), settings.request
-    if not fields:
-        header = slab.header
-        header.not_carried = [n for n in header.not_carried if n not in header.unread_fields]
-    if slab.header.format != "med" or comm.on_root(lambda: is_master(request.path)):
-        yield slab, FieldStream()
-        return
-    with open_source(comm, request.path, request.io) as source:
-        name = slab.header.name
-        held, with_fields = source.inspect(mesh_names) if fields or not request.name else ([], [])
-        others = [repr(each) for each in held if each != name]
-        if others and request.name is None:
-            slab.header.alarms.append(
-                f"{request.path}: only the mesh {name!r} is written, not {listed(others)}; choose "
-                "one with name= (--name)"
-            )
-        if fields and (absent := [repr(each) for each in with_fields if each not in held]):
-            slab.header.alarms.append(
-                f"{request.path}: the fields on {listed(absent)} are not written, as the file "
-                "holds no such mesh"
-            )
-        yield slab, stream_file(source, name, slab_totals(slab)) if fields else FieldStream()
 
 
 def _in_place(comm: Communicator, slab: Slab) -> Mesh:

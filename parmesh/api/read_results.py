@@ -1,13 +1,13 @@
-"""Results from a MED file or a folder of parts, onto a mesh that is already read."""
+"""`read_result` and `read_results`: the fields of a file or folder, onto a mesh in memory."""
 
 import weakref
 from dataclasses import dataclass, field
 
-from parmesh.api.read import give_alarms, read_parts
+from parmesh.api.options import Options
 from parmesh.api.settings import Settings, checked_settings
+from parmesh.api.stages import give_alarms, read_parts
 from parmesh.errors import InputError, OptionError, suggestion
-from parmesh.errors import arguments as options
-from parmesh.errors.arguments import PathLike
+from parmesh.errors.arguments import PathLike, word
 from parmesh.fields.blocks import NODES, Blocks
 from parmesh.fields.field import Result, checked_mesh
 from parmesh.fields.same_mesh import compare_meshes, is_origin
@@ -55,7 +55,7 @@ def read_result(
     *,
     mesh_name: str | None = None,
     variable: str | None = None,
-    io: str = "auto",
+    io: str = Options.io,
 ) -> Result:
     """List a stored result; `Result.field` then loads one step at a time. Collective.
 
@@ -98,7 +98,7 @@ def read_results(
     *,
     mesh_name: str | None = None,
     variable: str | None = None,
-    io: str = "auto",
+    io: str = Options.io,
 ) -> dict[str, Result]:
     """All the results on a mesh, by name; there may be none. Collective. See `read_result`."""
     comm = checked_mesh(mesh)._comm
@@ -112,9 +112,9 @@ def _read(
     path: PathLike, mesh: Mesh, mesh_name: str | None, variable: str | None, io: str
 ) -> tuple[dict[str, Result], _Alarms]:
     comm = mesh._comm
-    settings = checked_settings(comm, path, name=mesh_name, io=io)
+    settings = checked_settings(comm, path, {"name": mesh_name, "io": io})
     if variable is not None:
-        variable = options.word("variable", variable, ("time", "frequency", "mode", "angle"))
+        variable = word("variable", variable, ("time", "frequency", "mode", "angle"))
     comm.require_same("variable", variable)
     with comm.stages("read fields"):
         listing = (_list_folder if settings.is_folder else _list_file)(mesh, settings, variable)

@@ -1,28 +1,25 @@
-"""Partitioning a mesh in memory anew, and bringing values along."""
+"""`repartition`: mesh, slab, partition, distribute."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import replace
-from typing import Any, cast, overload
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from parmesh.api.read import give_alarms
-from parmesh.arrays import Array, join
+from parmesh.api.options import Options, Together
+from parmesh.api.settings import agreed_options, steering_of
+from parmesh.api.stages import give_alarms
+from parmesh.arrays import Array, as_array, join
 from parmesh.errors import OptionError
-from parmesh.errors import arguments as options
-from parmesh.fields.field import Field, checked_mesh
-from parmesh.fields.moving import Mover, moved_field
-from parmesh.mesh.mesh import Checks, Entities, Mesh
+from parmesh.fields.field import checked_mesh
+from parmesh.fields.moving import Mover
+from parmesh.mesh.mesh import Checks, Mesh, to_slab
 from parmesh.mesh.slab import first_ids
-from parmesh.mesh.whole import to_ranges, to_slab
-from parmesh.parallel.communicator import Communicator
+from parmesh.mesh.whole import to_ranges
 from parmesh.partition.distribute import distribute, figures_of
 from parmesh.partition.partitioner import IMBALANCE_ALARM, partition
-from parmesh.partition.steering import Steering, Together
-
-_USAGE = "give the nodes or cells of two meshes: transfer(values, a.nodes, b.nodes)"
 
 
 def repartition(
@@ -31,7 +28,7 @@ def repartition(
     weights: ArrayLike | Mapping[str, float] | None = None,
     owners: ArrayLike | None = None,
     together: Together | None = None,
-    effort: str = "normal",
+    effort: str = Options.effort,
     ghost_layers: int | None = None,
 ) -> Mesh:
     """The same mesh, shared out anew over the same ranks. Collective; `mesh` stays as it is.
@@ -52,17 +49,15 @@ def repartition(
     comm = checked_mesh(mesh)._comm
     with comm.sharing_errors(mesh._header.source):
         by_name = weights if isinstance(weights, Mapping) else None
-        steering = Steering.checked(by_name, together, effort)
-        if owners is not None and (steering or weights is not None):
+        given = {"weights": by_name, "together": together, "effort": effort}
+        options = agreed_options(comm, given | {"ghost_layers": ghost_layers})
+        if owners is not None and (steering_of(options) or weights is not None):
             raise OptionError(
                 "owners leave nothing to choose; leave out weights, together and effort"
             )
-        if together is None and owners is None:
-            steering = replace(steering, together=mesh._together)
+        steering = steering_of(options, mesh._together if owners is None else ())
         held = mesh.partition.ghost_layers
-        layers = (1 if held is None else held) if ghost_layers is None else ghost_layers
-        layers = options.whole_number("ghost_layers", layers, 0)
-        comm.require_same("the options", (steering, layers))
+        layers = options.layers(held)
         by_cell = "weights" if weights is not None and by_name is None else None
         comm.require_same("what is given by cell", by_cell if owners is None else "owners")
 
@@ -84,75 +79,15 @@ def repartition(
                 comm, slab, comm.size, steering, weights=costs, current=current
             )
         moved = distribute(comm, slab, ranks, replace(shape, ghost_layers=layers))
-        moved.together, moved.checks = steering.together, _moved_checks(mesh, moved)
+        moved._together, moved.checks = steering.together, _moved_checks(mesh, moved)
         if mesh.abscissa is not None:
             moved.abscissa = Mover(comm, mesh.cells, moved.cells)(mesh.abscissa)
         give_alarms(comm, moved.alarms[known:])
     return moved
 
 
-@overload
-def transfer(values: Field, source: Mesh, /) -> Field: ...
-@overload
-def transfer(values: ArrayLike, source: Entities, target: Entities) -> Array: ...
-def transfer(values: Any, source: Mesh | Entities, target: Any = None) -> Any:
-    """Bring values from one partition of a mesh to another, by global id. Collective.
-
-    `transfer(values, mesh.nodes, moved.nodes)` takes an array with a row for each local node of
-    `mesh`, and gives one with a row for each of `moved`; the same holds for cells. Only the owned
-    rows are read, and ghosts get their owners' rows. `transfer(field, moved)` gives a `Field`.
-
-    Raises:
-        OptionError: on every rank, whichever rank's arguments are wrong.
-    """
-    is_field = isinstance(values, Field)
-    comm = _communicator_of(values.mesh if is_field else None, source, target)
-    with comm.sharing_errors():
-        comm.require_same("the kind of values", "a field" if is_field else "an array")
-        if is_field:
-            if not isinstance(source, Mesh) or target is not None:
-                raise OptionError("a field takes only its new mesh: transfer(field, mesh)")
-            return moved_field(values, source)
-        if not isinstance(source, Entities):
-            raise OptionError(_USAGE)
-        return Mover(comm, source, target)(_checked_rows(comm, values, len(source)))
-
-
-def _communicator_of(*arguments: object) -> Communicator:
-    """The ranks of the first mesh, nodes or cells, so that a wrong call can fail on them all."""
-    for each in arguments:
-        if isinstance(each, Mesh | Entities):
-            return each._comm if isinstance(each, Mesh) else each.halo.comm
-    raise OptionError(_USAGE)
-
-
-def _as_array(given: ArrayLike) -> Array:
-    """Rows of unequal length become objects, which every caller refuses."""
-    try:
-        return np.asarray(given)
-    except ValueError:
-        return np.fromiter(cast(Iterable[object], given), object)
-
-
-def _checked_rows(comm: Communicator, values: ArrayLike, count: int) -> Array:
-    """`count` rows, alike on all ranks; a rank without any takes the others' type. Collective."""
-    rows = _as_array(values)
-    if rows.dtype.hasobject or rows.shape[:1] != (count,):
-        raise OptionError(
-            f"values cannot be {rows.dtype} of shape {rows.shape} on rank {comm.rank}; give a row "
-            f"of numbers for each of its {count} local entries, ghosts included"
-        )
-    found = comm.allgather_objects((count, (rows.dtype, rows.shape[1:])))
-    layouts = {layout for held, layout in found if held} or {found[0][1]}
-    if len(layouts) > 1:
-        shown = " and ".join(sorted(f"{dtype} {shape}" for dtype, shape in layouts))
-        raise OptionError(f"the rows of values must be alike on every rank, but are {shown}")
-    dtype, shape = layouts.pop()
-    return rows if count else np.zeros((0, *shape), dtype)
-
-
 def _per_cell(mesh: Mesh, option: str, given: ArrayLike, kinds: str, what: str) -> Array:
-    values = _as_array(given)
+    values = as_array(given)
     if values.shape != (len(mesh.cells),) or (len(values) and values.dtype.kind not in kinds):
         raise OptionError(
             f"{option} cannot be {values.dtype} of shape {values.shape} on rank {mesh._comm.rank}; "

@@ -1,16 +1,15 @@
-"""The roads between a mesh and a folder of parts, one MED file for each rank of a later job."""
+"""`split`: file or mesh, slab, partition, and a MED file for each rank of a later job."""
 
 from copy import deepcopy
 from dataclasses import replace
-from typing import Unpack
+from typing import Any
 
-from parmesh.api.convert import convert, open_input, require_folder
-from parmesh.api.read import give_alarms, run_checks
-from parmesh.api.settings import InputOptions, ReadOptions, Settings, checked_settings
-from parmesh.api.write import Results, make_target
+from parmesh.api.options import Options
+from parmesh.api.settings import Settings, agreed_options, checked_settings, steering_of
+from parmesh.api.stages import give_alarms, open_input, run_checks
 from parmesh.errors import OptionError
-from parmesh.errors import arguments as options
-from parmesh.errors.arguments import PathLike
+from parmesh.errors.arguments import PathLike, path_text, whole_number
+from parmesh.fields.field import Results
 from parmesh.formats import losses
 from parmesh.formats.fitting import require_finite
 from parmesh.formats.med.field_stream import FieldStream, stream_results
@@ -18,8 +17,9 @@ from parmesh.formats.med.plan import Plan, make_plan
 from parmesh.formats.parts.cutting import Cut, cut_by_rank
 from parmesh.formats.parts.folder import check_folder
 from parmesh.formats.parts.storing import describe, make_parts, store
-from parmesh.mesh.mesh import Mesh, Partition
-from parmesh.mesh.whole import to_slab
+from parmesh.formats.table import FORMATS
+from parmesh.formats.writing import checked_version
+from parmesh.mesh.mesh import Mesh, Partition, to_slab
 from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.library import MPI
 
@@ -36,7 +36,7 @@ def split(
     fields: bool = True,
     results: Results = None,
     version: float | str | None = None,
-    **reading: Unpack[ReadOptions],
+    **reading: Any,
 ) -> Partition:
     """Partition a mesh and store it as `folder`/0.med, 1.med, ... Collective.
 
@@ -63,14 +63,14 @@ def split(
     communicator = source._comm if isinstance(source, Mesh) else Communicator(comm)
     with communicator.sharing_errors(str(folder)):
         if isinstance(source, Mesh):
-            if comm not in (None, source._comm):
+            if comm not in (None, source.comm):
                 raise OptionError("a mesh is split on its own communicator; leave out comm")
             cut, shape = _split_mesh(source, folder, parts, results, version, reading)
             known = source.alarms
         elif results is not None:
             raise OptionError("results need a mesh as source; a file's own fields go by themselves")
         else:
-            settings = checked_settings(communicator, source, **reading)
+            settings = checked_settings(communicator, source, reading)
             cut, shape = split_input(communicator, settings, folder, parts, fields, version)
             known = ()
         give_alarms(communicator, [alarm for alarm in cut.mesh.alarms if alarm not in known])
@@ -87,10 +87,11 @@ def split_input(
 ) -> tuple[Cut, Partition]:
     """Split a file or a folder. All alarms are left in the header of the cut's mesh. Collective."""
     folder, parts, version = _check_output(comm, folder, parts, version, [settings.absolute_path])
+    options = settings.options
     with open_input(comm, settings, bool(fields)) as (slab, stream):
         plan = make_plan(comm, slab, folder, version)
-        cut, shape = make_parts(comm, slab, parts, settings.layers(1), settings.steering)
-        _check_and_store(folder, cut, shape, settings, plan, stream)
+        cut, shape = make_parts(comm, slab, parts, options.layers(), steering_of(options))
+        _check_and_store(folder, cut, shape, options, plan, stream)
     return cut, shape
 
 
@@ -100,28 +101,25 @@ def _split_mesh(
     parts: int | None,
     results: Results,
     version: float | str | None,
-    reading: ReadOptions,
+    reading: dict[str, Any],
 ) -> tuple[Cut, Partition]:
     comm, held = mesh._comm, mesh.partition.ghost_layers
     for option in sorted(reading.keys() - _MESH_OPTIONS):
         raise OptionError(f"{option} does not apply to a mesh that is read already; leave it out")
-    settings = checked_settings(comm, mesh._header.source, **reading)
+    options = agreed_options(comm, reading)
     folder, parts, version = _check_output(comm, folder, parts, version, mesh._header.inputs)
     stream = stream_results(mesh, results)
     # Its nodes may have been moved since it was checked, so it is checked again.
     mesh = replace(mesh, _header=deepcopy(mesh._header), checks=None)
-    slab, layers = to_slab(mesh), settings.layers(1 if held is None else held)
+    slab, layers = to_slab(mesh), options.layers(held)
     require_finite(folder, slab.nodes)
     plan = make_plan(comm, slab, folder, version)
-    if (parts, layers) == (comm.size, held) and not settings.steering:
+    if (parts, layers) == (comm.size, held) and not steering_of(options):
         del slab
         cut, shape = cut_by_rank(mesh), mesh.partition
     else:
-        steering = settings.steering
-        if reading.get("together") is None:
-            steering = replace(steering, together=mesh._together)
-        cut, shape = make_parts(comm, slab, parts, layers, steering)
-    _check_and_store(folder, cut, shape, settings, plan, stream)
+        cut, shape = make_parts(comm, slab, parts, layers, steering_of(options, mesh._together))
+    _check_and_store(folder, cut, shape, options, plan, stream)
     return cut, shape
 
 
@@ -129,52 +127,24 @@ def _check_output(
     comm: Communicator, folder: PathLike, parts: int | None, version: object, inputs: list[str]
 ) -> tuple[str, int, str]:
     """The folder, the count of parts and the version of MED, checked before any long work."""
-    path = options.path_text("the folder", folder)
-    parts = comm.size if parts is None else options.whole_number("parts", parts, 1)
+    path = path_text("the folder", folder)
+    parts = comm.size if parts is None else whole_number("parts", parts, 1)
     comm.require_same("the folder and the count of parts", (path, parts))
-    comm.require_same("the version of MED", chosen := options.med_version(version))
+    comm.require_same("the version of MED", chosen := checked_version(FORMATS["med"], version))
     comm.on_root(lambda: check_folder(path, inputs))
     return path, parts, chosen
 
 
 def _check_and_store(
-    folder: str, cut: Cut, shape: Partition, settings: Settings, plan: Plan, stream: FieldStream
+    folder: str, cut: Cut, shape: Partition, options: Options, plan: Plan, stream: FieldStream
 ) -> None:
     mesh, alarms = cut.mesh, cut.mesh._header.alarms
     earlier = len(alarms)
-    run_checks(mesh, settings)
+    run_checks(mesh, options)
     with mesh._comm.stages("write"):
-        record = describe(mesh, shape, settings.flatness, alarms[earlier:])
+        record = describe(
+            mesh, shape, options.flatness if options.check else None, alarms[earlier:]
+        )
         store(folder, cut, record, plan, stream)
     alarms += losses.not_carried(mesh._header, folder, stream.not_carried)
     alarms += stream.alarms + plan.alarms
-
-
-def merge(
-    folder: PathLike,
-    path: PathLike,
-    *,
-    comm: MPI.Intracomm | None = None,
-    format: str | None = None,
-    version: float | str | None = None,
-    fields: bool = True,
-    **reading: Unpack[InputOptions],
-) -> None:
-    """Write the mesh in a folder of parts as one file, on any number of ranks. Collective.
-
-    Args:
-        folder: parts that `split` wrote, or code_aster's.
-        path, format, version: the file to write, as for `write`.
-        comm: the communicator, by default `MPI.COMM_WORLD`.
-        fields: carry the fields of the parts into the file.
-        reading: `name`, `io`, `check`, `flatness`, `rename` and `max_name_length`, as for `read`.
-
-    Raises:
-        ParmeshError: on every rank, whichever rank found the fault.
-    """
-    communicator = Communicator(comm)
-    with communicator.sharing_errors(str(folder)):
-        settings = checked_settings(communicator, folder, **reading)
-        require_folder(settings)
-        target = make_target(communicator, path, format, version, [settings.absolute_path])
-        give_alarms(communicator, convert(communicator, settings, target, bool(fields)).alarms)

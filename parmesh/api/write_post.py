@@ -1,4 +1,4 @@
-"""Writing fields for Gmsh or ParaView: select, arrange into views, write."""
+"""`write_post`: select fields, arrange them into views, and write them for Gmsh or ParaView."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -6,10 +6,9 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from parmesh.api.read import give_alarms
+from parmesh.api.stages import give_alarms
 from parmesh.errors import OptionError, OutputError
-from parmesh.errors import arguments as options
-from parmesh.errors.arguments import PathLike
+from parmesh.errors.arguments import PathLike, path_text, word
 from parmesh.fields.cells import choose_cells
 from parmesh.fields.field import Field, Result
 from parmesh.fields.rounding import as_reals
@@ -20,8 +19,7 @@ from parmesh.formats.views.tilings import KINDS, cut_slab
 from parmesh.formats.views.views import Series
 from parmesh.formats.views.writer import write_views
 from parmesh.mesh.frames import CARTESIAN, to_cartesian
-from parmesh.mesh.mesh import Mesh
-from parmesh.mesh.whole import to_slab
+from parmesh.mesh.mesh import Mesh, to_slab
 from parmesh.parallel.communicator import Communicator
 
 Printable = Result | Field | Mesh
@@ -101,7 +99,7 @@ def write_post(
             part=part,
         )  # fmt: skip
         _check_kinds(items)
-        path, version = options.path_text("path", path), checked_version("version", version)
+        path, version = path_text("path", path), checked_version("version", version)
         check_request(path, selection, version, append)
         if is_vtkhdf(path):
             alarms = _write_vtkhdf(comm, path, items, selection)
@@ -134,7 +132,7 @@ def is_vtkhdf(path: str) -> bool:
 def checked_version(option: str, value: object) -> str:
     """A version of the format, given as a number or as text. Not collective."""
     text = str(value).strip()
-    return options.word(option, "1.0" if text in ("1", "1.") else text, tuple(KINDS))
+    return word(option, "1.0" if text in ("1", "1.") else text, tuple(KINDS))
 
 
 def communicator_of(items: Iterable[object]) -> Communicator:
@@ -178,7 +176,7 @@ def _checked_items(comm: Communicator, jobs: Jobs, settings: object) -> list[Pri
     items = [item for given, _ in jobs for item in given]
     outline = [([repr(item) for item in given], selection) for given, selection in jobs]
     comm.require_same("what is written, and the options,", (outline, settings))
-    if any(_mesh_of(item)._comm != comm.mpi for item in items):
+    if any(_mesh_of(item).comm != comm.mpi for item in items):
         raise OptionError("all that goes into one file must be on meshes of one communicator")
     if any(isinstance(item, Mesh) for item in items):
         if not all(isinstance(item, Mesh) for item in items):

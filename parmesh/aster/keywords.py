@@ -11,8 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from parmesh.errors import OptionError, suggestion
-from parmesh.errors import arguments as options
+from parmesh.errors import OptionError, arguments, suggestion
 
 Check = Callable[[str, Any], Any]
 
@@ -107,7 +106,7 @@ def word(*allowed: str) -> Check:
         if isinstance(spelt, str) and spelt.upper() not in allowed:
             hint = suggestion(spelt, allowed)
             raise OptionError(f"{name} cannot be {spelt!r}{hint}; use one of: {', '.join(allowed)}")
-        return options.word(name, spelt, allowed)
+        return arguments.word(name, spelt, allowed)
 
     return check
 

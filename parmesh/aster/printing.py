@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from parmesh.api.read import give_alarms
+from parmesh.api.stages import give_alarms
 from parmesh.api.write_post import checked_version, communicator_of, write_gmsh
 from parmesh.aster import units
 from parmesh.aster.keywords import (

@@ -5,7 +5,9 @@ import warnings
 from contextlib import suppress
 from typing import Any
 
-from parmesh.api.read import give_alarms, read
+from parmesh.api.options import OPTIONS, Options
+from parmesh.api.read import read
+from parmesh.api.stages import give_alarms
 from parmesh.aster.keywords import (
     Keyword,
     checked,
@@ -21,24 +23,27 @@ from parmesh.aster.points import with_point_groups
 from parmesh.aster.units import path_of, unit
 from parmesh.checks.report import print_report
 from parmesh.errors import InputError, MeshAlarm, OptionError
-from parmesh.errors import arguments as options
 from parmesh.formats.detect import detect
+from parmesh.formats.table import READABLE
 from parmesh.mesh.mesh import Mesh
 from parmesh.parallel.communicator import Communicator
 
 _RENOMME = {"NOM_MED": Keyword(text, required=True), "NOM": Keyword(text, required=True)}
-_VERI_MAIL = {"VERIF": Keyword(yes_or_no, True), "APLAT": Keyword(options.ratio, 1e-3)}
-_ABSC_CURV = {"TOUT": Keyword(yes_or_no, False)}
+_VERI_MAIL = {
+    "VERIF": Keyword(yes_or_no, Options.check),
+    "APLAT": Keyword(OPTIONS["flatness"].check, Options.flatness),
+}
+_ABSC_CURV = {"TOUT": Keyword(yes_or_no, Options.abscissa)}
 _SYNTAX = {
     "UNITE": Keyword(unit, 20),
-    "FORMAT": Keyword(word(*map(str.upper, options.FORMATS)), "MED"),
+    "FORMAT": Keyword(word(*map(str.upper, READABLE)), "MED"),
     "NOM_MED": Keyword(text_or_blank),
     "INFO_MED": Keyword(lambda name, value: max(level(3, 0)(name, value), 1), 1),
     "RENOMME": Keyword(factors(_RENOMME), ()),
     "VERI_MAIL": Keyword(factor(_VERI_MAIL), checked("", {}, _VERI_MAIL)),
     "ABSC_CURV": Keyword(factor(_ABSC_CURV), checked("", {}, _ABSC_CURV)),
-    "PARTITIONNEUR": Keyword(word("SANS", "PTSCOTCH"), "SANS"),
-    "CREA_GROUP_COUL": Keyword(yes_or_no, False),
+    "PARTITIONNEUR": Keyword(word("SANS", "PTSCOTCH"), Options.partitioner.upper()),
+    "CREA_GROUP_COUL": Keyword(yes_or_no, Options.color_groups),
     "INFO": Keyword(level(2, 0), 1),
 }
 # Keywords that have a meaning for one format only.
@@ -92,7 +97,7 @@ def _require_file(path: str, number: int, format: str) -> None:
     found = format
     with suppress(InputError):
         found = detect(path, None).upper()
-    if found != format and found.lower() in options.FORMATS:
+    if found != format and found.lower() in READABLE:
         raise InputError(
             f"{path}: is not in the format {format!r}{' (the default)' * (format == 'MED')}, but "
             f"looks like {found!r}; give FORMAT={found!r}"

@@ -6,7 +6,7 @@ from typing import Any
 
 from parmesh.aster.keywords import Keyword, checked, level, word
 from parmesh.errors import OptionError
-from parmesh.errors import arguments as options
+from parmesh.errors.arguments import path_text, whole_number
 from parmesh.parallel.launch import speaks
 
 # Units chosen for the caller start here, clear of those that command files use by habit.
@@ -20,7 +20,7 @@ _written: dict[int, str] = {}
 
 def unit(name: str, value: Any) -> int:
     """The check of a UNITE keyword."""
-    return options.whole_number(name, value, 1)
+    return whole_number(name, value, 1)
 
 
 def path_of(number: int) -> str:
@@ -42,7 +42,7 @@ def note_written(number: int) -> None:
 _SYNTAX = {
     "ACTION": Keyword(word("ASSOCIER", "RESERVER", "LIBERER"), "ASSOCIER"),
     "UNITE": Keyword(unit),
-    "FICHIER": Keyword(options.path_text),
+    "FICHIER": Keyword(path_text),
     "TYPE": Keyword(word("ASCII", "BINARY", "BINAIRE", "LIBRE"), "ASCII"),
     "ACCES": Keyword(word("NEW", "APPEND", "OLD"), "NEW"),
     "INFO": Keyword(level(2), 1),

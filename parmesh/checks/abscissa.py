@@ -10,9 +10,8 @@ import numpy as np
 from parmesh.arrays import Array, sort_with_order
 from parmesh.errors import InputError
 from parmesh.mesh.frames import to_cartesian
-from parmesh.mesh.mesh import Mesh
+from parmesh.mesh.mesh import Mesh, to_slab
 from parmesh.mesh.slab import Share, Slab, first_ids
-from parmesh.mesh.whole import to_slab
 from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import Lookup
 from parmesh.parallel.ranges import Ranges

@@ -18,7 +18,8 @@ from parmesh.arrays import (
     sort_with_order,
 )
 from parmesh.mesh.cell_types import CELL_TYPES, Corners
-from parmesh.mesh.mesh import Checks, Entities, Mesh
+from parmesh.mesh.entities import Entities
+from parmesh.mesh.mesh import Checks, Mesh
 from parmesh.parallel.exchange import Route, gather
 
 # How many offenders an alarm names.

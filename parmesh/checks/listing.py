@@ -7,9 +7,9 @@ import numpy as np
 
 from parmesh.arrays import Array, chunks, compact, join
 from parmesh.mesh.groups import Families, Groups
-from parmesh.mesh.mesh import Mesh
+from parmesh.mesh.mesh import Mesh, to_slab
 from parmesh.mesh.slab import Tags, first_ids
-from parmesh.mesh.whole import to_ranges, to_slab
+from parmesh.mesh.whole import to_ranges
 from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import Lookup, Route, stream_to_root
 from parmesh.parallel.ranges import Ranges

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from parmesh.arrays import Array
-from parmesh.mesh.mesh import Entities, Mesh
+from parmesh.mesh.entities import Entities
+from parmesh.mesh.mesh import Mesh
 from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import gather
 

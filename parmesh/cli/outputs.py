@@ -7,60 +7,65 @@ from typing import TYPE_CHECKING, Any
 
 from parmesh.cli import flags
 from parmesh.errors import OptionError
-from parmesh.errors import arguments as options
+from parmesh.formats.table import FORMATS, WRITABLE
 
 if TYPE_CHECKING:
     from parmesh.mesh.mesh import Mesh
+
+
+# The flag for the version of each format that has several.
+_VERSION_FLAGS = {"gmsh": "msh_version", "med": "med_version"}
 
 
 def add_output_flags(parser: argparse.ArgumentParser, *, one_file: bool) -> None:
     """Flags on what is written and printed; for `one_file`, its format too."""
     add = parser.add_argument_group("writing").add_argument
     if one_file:
+        endings = ", ".join(FORMATS[name].endings[0] for name in WRITABLE)
         add(
             "--to",
             type=str.lower,
-            choices=options.OUTPUT_FORMATS,
-            help="the format to write (default: told from the ending, .med, .mail, .msh, .vtkhdf)",
+            choices=WRITABLE,
+            help=f"the format to write (default: told from the ending, {endings})",
         )
-        add("--msh-version", choices=options.MSH_VERSIONS, help="of Gmsh's format (default: 4.1)")
-    add("--med-version", choices=options.MED_VERSIONS, help="of MED (default: 4.0)")
+    for name in _VERSION_FLAGS if one_file else ("med",):
+        row, flag = FORMATS[name], "--" + _VERSION_FLAGS[name].replace("_", "-")
+        add(flag, choices=row.versions, help=f"of {row.title} (default: {row.versions[-1]})")
     add("--no-fields", dest="fields", action="store_false", help="write the mesh alone")
     add("--json", action="store_true", help="print one JSON object, as `parmesh read` does")
 
 
 def run_conversion(arguments: argparse.Namespace, *, from_parts: bool) -> None:
     """Write `arguments.file` as `arguments.output`. Collective."""
-    from parmesh.api.convert import convert, require_folder
+    from parmesh.api.convert import converted
+    from parmesh.api.merge import require_folder
     from parmesh.api.settings import checked_settings
-    from parmesh.api.write import make_target
+    from parmesh.formats.writing import make_target
     from parmesh.parallel.communicator import Communicator
 
     comm = Communicator()
     with comm.sharing_errors(arguments.file):
-        settings = checked_settings(comm, arguments.file, **flags.read_options(arguments))
+        settings = checked_settings(comm, arguments.file, flags.read_options(arguments))
         if from_parts:
             require_folder(settings)
         output, inputs = (arguments.output, arguments.to), [settings.absolute_path]
         target = make_target(comm, *output, None, inputs)
-        for flag, format, version in (
-            ("--msh-version", "gmsh", arguments.msh_version),
-            ("--med-version", "med", arguments.med_version),
-        ):
-            if version and format != target.format:
+        for format, name in _VERSION_FLAGS.items():
+            flag, version = "--" + name.replace("_", "-"), getattr(arguments, name)
+            if version and format != target.format.name:
                 raise OptionError(
-                    f"{target.path}: {flag} does not apply to the format {target.format}; leave "
-                    "it out"
+                    f"{target.path}: {flag} does not apply to the format {target.format.name}; "
+                    "leave it out"
                 )
             target = replace(target, version=version or target.version)
-        finish(arguments, convert(comm, settings, target, arguments.fields))
+        finish(arguments, converted(comm, settings, target, arguments.fields))
 
 
 def finish(
     arguments: argparse.Namespace, mesh: "Mesh", partition: dict[str, Any] | None = None
 ) -> None:
     """Give the alarms and say what was written; `partition` is that of a split. Collective."""
-    from parmesh.api.read import give_alarms
+    from parmesh.api.stages import give_alarms
     from parmesh.checks.report import printable
     from parmesh.checks.summary import summary
 

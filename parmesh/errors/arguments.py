@@ -1,4 +1,7 @@
-"""Checks of option values. Nothing here needs MPI or NumPy, so `--help` can use it."""
+"""Checks of arguments, each of which raises `OptionError` or returns the value to use.
+
+Nothing here needs MPI or NumPy, so `--help` can use it.
+"""
 
 import os
 from collections.abc import Sequence
@@ -8,15 +11,6 @@ from parmesh.errors import OptionError, suggestion
 
 PathLike = str | os.PathLike[str]
 
-FORMATS = ("med", "aster", "gmsh", "ideas", "gibi")
-OUTPUT_FORMATS = ("med", "aster", "gmsh", "vtkhdf")
-MSH_VERSIONS = ("2.2", "4.1")
-MED_VERSIONS = ("3.3", "4.0")
-USUAL_MSH_VERSION, USUAL_MED_VERSION = "4.1", "4.0"
-PARTITIONERS = ("sans", "ptscotch", "metis")
-EFFORTS = ("normal", "high")
-IO_MODES = ("auto", "parallel", "root")
-
 
 def word(option: str, value: object, allowed: Sequence[str]) -> str:
     """The allowed word that `value` spells, in any letter case."""
@@ -25,15 +19,6 @@ def word(option: str, value: object, allowed: Sequence[str]) -> str:
             return choice
     hint = suggestion(value, filter(str.isidentifier, allowed))
     raise OptionError(f"{option} cannot be {value!r}{hint}; use one of: {', '.join(allowed)}")
-
-
-def med_version(value: object) -> str:
-    """One of `MED_VERSIONS`, from None, a number or a string, which may name a release too."""
-    text = USUAL_MED_VERSION if value is None else str(value)
-    short, _, release = text.rpartition(".")
-    if short in MED_VERSIONS and release.isdecimal():
-        return short
-    return word("the version of MED", "4.0" if text == "4" else text, MED_VERSIONS)
 
 
 def whole_number(option: str, value: object, least: int) -> int:

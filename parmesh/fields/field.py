@@ -246,6 +246,9 @@ class Result:
         return f"<Result {self.name!r}: {', '.join(self.fields) or 'no field'}>"
 
 
+Results = Result | Field | Iterable[Result | Field] | None
+
+
 def checked_mesh(mesh: object) -> Mesh:
     """`mesh`, if it is one. Not collective."""
     if not isinstance(mesh, Mesh):

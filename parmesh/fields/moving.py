@@ -6,7 +6,8 @@ from typing import Any
 from parmesh.arrays import Array
 from parmesh.errors import OptionError
 from parmesh.fields.field import Field
-from parmesh.mesh.mesh import Cells, Entities, Mesh
+from parmesh.mesh.entities import Cells, Entities
+from parmesh.mesh.mesh import Mesh
 from parmesh.mesh.slab import first_ids
 from parmesh.mesh.whole import to_ranges
 from parmesh.parallel.communicator import Communicator

@@ -5,9 +5,8 @@ import os
 import numpy as np
 
 from parmesh.errors import InputError
-from parmesh.mesh.mesh import Mesh
+from parmesh.mesh.mesh import Mesh, to_slab
 from parmesh.mesh.slab import Slab
-from parmesh.mesh.whole import to_slab
 from parmesh.parallel.communicator import Communicator
 
 # Nodes that differ by less than this, over the largest coordinate, were merely rounded.

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from parmesh.errors import OptionError
-from parmesh.errors import arguments as options
+from parmesh.errors.arguments import word
 from parmesh.fields.info import VARIABLES, as_kind, checked_name
 
 USUAL_PRECISION = 1e-3
@@ -62,7 +62,7 @@ def make_selection(
     if as_kind("precision", precision, float) < 0:
         raise OptionError(f"precision cannot be {precision!r}; give a number, 0 or more")
     components = _several("components", components, checked_name)
-    kind = None if kind is None else options.word("kind", kind, ("scalar", *PLACES))
+    kind = None if kind is None else word("kind", kind, ("scalar", *PLACES))
     if kind in PLACES and len(components or ()) != (count := max(PLACES[kind]) + 1):
         order = "X Y Z" if kind.startswith("vector") else "XX YY ZZ XY XZ YZ"
         raise OptionError(
@@ -73,12 +73,12 @@ def make_selection(
         _several("fields", fields, checked_name),
         _steps({name: value for name, value in steps.items() if value is not None}),
         float(precision),
-        options.word("criterion", criterion, ("relative", "absolute")) == "relative",
+        word("criterion", criterion, ("relative", "absolute")) == "relative",
         _several("cells", cells, _cell),
         _several("groups", groups, _group),
         components,
         kind,
-        None if part is None else options.word("part", part, ("real", "imaginary")),
+        None if part is None else word("part", part, ("real", "imaginary")),
     )
 
 

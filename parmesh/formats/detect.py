@@ -3,37 +3,22 @@
 import re
 
 from parmesh.errors import InputError
+from parmesh.formats.table import FORMATS, HDF5_SIGNATURE
 from parmesh.formats.text.stream import BLOCK_BYTES, open_stream, shown
 
-_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_XDR_SIGNATURE = b"\0\0\0\nCASTEM XDR"
 # How much of a text is searched for a format's first line.
 _SEARCHED_BYTES = 1 << 22
-# What `detect` calls the file that lists the MED files of a mesh which MEDPartitioner has cut.
-MASTER = "master"
-_MASTER_START = re.compile(
-    rb"\A(?:\xef\xbb\xbf)?\s*(?:#\s*MED Fichier|<(?s:.*?)<(?:splitting|subfile)\b)"
-)
-_MASTER_HEAD = 1 << 14
-_TITLES = {
-    MASTER: "the master file of a MED mesh in parts",
-    "med": "a MED file",
-    "aster": "an ASTER text mesh",
-    "gmsh": "a Gmsh mesh",
-    "ideas": "an I-DEAS universal file",
-    "gibi": "a GIBI (Cast3M) save file",
-}
+# How much of any file is matched against a format's first bytes.
+_MATCHED_BYTES = 1 << 14
 # The first line that matches tells the format; a group's name is the format's.
 _FIRST_LINES = re.compile(
-    rb"""^[ \t]*(?:
-        (?P<gmsh>\$(?:MeshFormat|NOD|NOE|Nodes|ELM|Comments?)[ \t]*$)
-      | (?P<post>\$(?:PostFormat|View)[ \t]*$|View[ \t]*"[^"\n]*"\s*\{)
-      | (?P<ideas>-1[ \t]*\n\s*[0-9]{1,6}b?\s)
-      | (?P<gibi>ENREGISTREMENT[ ]DE[ ]TYPE)
-      | (?P<aster>(?i:TITRE|COOR_[123]D|GROUP_NO|GROUP_MA|FINSF|FIN(?=\s*\Z)
-          |(?:POI|SEG|TRIA|QUAD|TETRA|PENTA|PYRAM|HEXA)[0-9]{1,2})(?:[\s,%]|\Z))
-    )""",
-    re.MULTILINE | re.VERBOSE,
+    rb"^[ \t]*(?:%b)"
+    % b"|".join(
+        b"(?P<%b>%b)" % (name.encode(), row.first_line)
+        for name, row in FORMATS.items()
+        if row.first_line
+    ),
+    re.MULTILINE,
 )
 _UNPACK = "unpack it first (only gzip is read as it is)"
 _CASTEM_BINARY = "a Cast3M save in Fortran's binary form; save it as text (FORMAT) or as XDR"
@@ -49,27 +34,22 @@ _NO_MESHES = {
 }
 
 
-def is_master(path: str) -> bool:
-    """Whether a file that `detect` has accepted is a master file."""
-    return _binary_format(path) == MASTER
+def detect(path: str, expected: str | None, *, variants: bool = False) -> str:
+    """The name of a file's format, which must be `expected` if that is given.
 
-
-def detect(path: str, expected: str | None, *, masters: bool = False) -> str:
-    """The format of a file, which must be `expected` if that is given.
-
-    With `masters`, a master file may stand for a MED file, and gives `MASTER`.
+    With `variants`, the file may be a variant of a format, such as a MED mesh's master file.
     """
-    found = _binary_format(path) or _text_format(path, expected)
-    if found == MASTER and expected in (None, "med"):
-        if masters:
-            return found
-        raise InputError(f"{path}: {_TITLES[MASTER]}, where one MED file is needed; give that")
-    if expected not in (None, found):
+    found = FORMATS[_binary_format(path) or _text_format(path, expected)]
+    if found.refusal:
+        raise InputError(f"{path}: the file is {found.title}, {found.refusal}")
+    if expected is not None and expected != (covering := found.variant_of or found.name):
         raise InputError(
-            f"{path}: not {_TITLES[str(expected)]}: it looks like {_TITLES[found]}; "
-            f"leave the format out, or give {'med' if found == MASTER else found!r}"
+            f"{path}: not {FORMATS[expected].title}: it looks like {found.title}; "
+            f"leave the format out, or give {covering!r}"
         )
-    return found
+    if found.variant_of and not variants:
+        raise InputError(f"{path}: {found.title}, where one MED file is needed; give that")
+    return found.name
 
 
 def _binary_format(path: str) -> str | None:
@@ -82,17 +62,16 @@ def _binary_format(path: str) -> str | None:
             raise InputError(f"{path}: the file is {what}")
     if head.startswith(b"ustar", 257):
         raise InputError(f"{path}: the file is a tar archive; {_UNPACK}")
-    if head.startswith(_XDR_SIGNATURE):
-        return "gibi"
     if _has_hdf5_signature(head, 0):
         return "med"
-    return MASTER if _MASTER_START.match(head[:_MASTER_HEAD]) else None
+    start, rows = head[:_MATCHED_BYTES], [row for row in FORMATS.values() if row.first_bytes]
+    return next((row.name for row in rows if re.match(row.first_bytes, start)), None)
 
 
 def _has_hdf5_signature(data: bytes, offset: int) -> bool:
     """HDF5 data starts the file, or follows a user block of 512 bytes times a power of two."""
     starts = (0, *(512 << power for power in range(32)))
-    return any(data.startswith(_HDF5_SIGNATURE, at - offset) for at in starts if at >= offset)
+    return any(data.startswith(HDF5_SIGNATURE, at - offset) for at in starts if at >= offset)
 
 
 def _has_large_user_block(path: str) -> bool:
@@ -109,11 +88,6 @@ def _text_format(path: str, expected: str | None) -> str:
         text = stream.peek(BLOCK_BYTES // 2)
         if not (match := _FIRST_LINES.search(text)):
             match = _FIRST_LINES.search(text := stream.peek(_SEARCHED_BYTES))
-    if match and match.lastgroup == "post":
-        raise InputError(
-            f"{path}: the file is a Gmsh post-processing file, which holds views and no mesh; "
-            "give the mesh (.msh) that it was made from"
-        )
     if match:
         return str(match.lastgroup)
     if _has_large_user_block(path):
@@ -122,7 +96,7 @@ def _text_format(path: str, expected: str | None) -> str:
         raise InputError(f"{path}: the file is empty but for blanks; copy or export it again")
     start = shown(text.lstrip()[:100].splitlines()[0])
     if expected:
-        raise InputError(f"{path}: not {_TITLES[expected]}: it starts with {start}")
+        raise InputError(f"{path}: not {FORMATS[expected].title}: it starts with {start}")
     raise InputError(
         f"{path}: unknown format: the file starts with {start}, and is not a MED, ASTER, Gmsh, "
         "I-DEAS or GIBI mesh; export the mesh in one of these"

@@ -1,16 +1,127 @@
-"""From a request to the reader of its format, which is imported only when needed."""
+"""The table of formats: how each is recognised, and what it reads, writes and holds.
 
+A row only names its modules, which are imported when a file needs them. Nothing here needs MPI or
+NumPy, so `--help` can use it.
+"""
+
+from dataclasses import dataclass
 from importlib import import_module
+from types import ModuleType
 
-from parmesh.formats.detect import MASTER, detect
-from parmesh.formats.request import Request
-from parmesh.mesh.slab import Slab
-from parmesh.parallel.communicator import Communicator
+HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
-def read_slab(comm: Communicator, request: Request) -> Slab:
-    """This rank's share of a file. Collective."""
-    format = comm.on_root(lambda: detect(request.path, request.format, masters=True))
-    module = "med.joining" if format == MASTER else f"{format}.reader"
-    slab: Slab = import_module(f"parmesh.formats.{module}").read_slab(comm, request)
-    return slab
+@dataclass(frozen=True)
+class Format:
+    """One format, whose code is in the package `parmesh.formats.<package>`."""
+
+    name: str
+    # What a message calls a file of this format.
+    title: str
+    # The usual endings. They choose the format of an output, never that of an input.
+    endings: tuple[str, ...] = ()
+    # A pattern for the first bytes of a file, or for the first telling line of a text.
+    first_bytes: bytes = b""
+    first_line: bytes = b""
+    # The module with `read_slab(comm, request)`.
+    reader: str = ""
+    # The module with `open_fields(comm, request, slab, wanted)`, if fields are read.
+    field_reader: str = ""
+    # The module with `write_slab(comm, slab, path)`. That also takes `version` if the format has
+    # `versions`, and `fields` if it `holds_fields`. It returns the alarms.
+    writer: str = ""
+    # Whether the writer has `write_mesh(mesh, path, results)` instead, as it shows the partition.
+    writes_mesh: bool = False
+    # The versions that can be written, the default last.
+    versions: tuple[str, ...] = ()
+    holds_fields: bool = False
+    # Whether it holds MED's families, equivalences, global numbers and frames.
+    holds_med_data: bool = False
+    # The value of the option `format` that covers this one, if that is not its name.
+    variant_of: str = ""
+    # Why a file that is recognised cannot be read.
+    refusal: str = ""
+
+    def load(self, module: str) -> ModuleType:
+        """Import one of the modules that the row names."""
+        return import_module(f"parmesh.formats.{module}")
+
+
+_ROWS = (
+    Format(
+        "med",
+        "a MED file",
+        (".med", ".mmed", ".rmed"),
+        first_bytes=HDF5_SIGNATURE,
+        reader="med.reader",
+        field_reader="med.field_stream",
+        writer="med.writer",
+        versions=("3.3", "4.0"),
+        holds_fields=True,
+        holds_med_data=True,
+    ),
+    Format(
+        "master",
+        "the master file of a MED mesh in parts",
+        first_bytes=rb"(?:\xef\xbb\xbf)?\s*(?:#\s*MED Fichier|<(?s:.*?)<(?:splitting|subfile)\b)",
+        reader="med.joining",
+        variant_of="med",
+    ),
+    Format(
+        "aster",
+        "an ASTER text mesh",
+        (".mail",),
+        first_line=rb"(?i:TITRE|COOR_[123]D|GROUP_NO|GROUP_MA|FINSF|FIN(?=\s*\Z)"
+        rb"|(?:POI|SEG|TRIA|QUAD|TETRA|PENTA|PYRAM|HEXA)[0-9]{1,2})(?:[\s,%]|\Z)",
+        reader="aster.reader",
+        writer="aster.writer",
+    ),
+    Format(
+        "gmsh",
+        "a Gmsh mesh",
+        (".msh",),
+        first_line=rb"\$(?:MeshFormat|NOD|NOE|Nodes|ELM|Comments?)[ \t]*$",
+        reader="gmsh.reader",
+        writer="gmsh.writer",
+        versions=("2.2", "4.1"),
+    ),
+    Format(
+        "ideas",
+        "an I-DEAS universal file",
+        (".unv",),
+        first_line=rb"-1[ \t]*\n\s*[0-9]{1,6}b?\s",
+        reader="ideas.reader",
+    ),
+    Format(
+        "gibi",
+        "a GIBI (Cast3M) save file",
+        (".mgib", ".sauv"),
+        first_bytes=b"\0\0\0\nCASTEM XDR",
+        first_line=rb"ENREGISTREMENT DE TYPE",
+        reader="gibi.reader",
+    ),
+    Format(
+        "vtkhdf",
+        "a VTKHDF file",
+        (".vtkhdf",),
+        writer="vtkhdf.writer",
+        writes_mesh=True,
+        holds_fields=True,
+    ),
+    # Written by `write_post`, which takes a selection of fields rather than a mesh.
+    Format(
+        "views",
+        "a Gmsh post-processing file",
+        (".pos",),
+        first_line=rb'\$(?:PostFormat|View)[ \t]*$|View[ \t]*"[^"\n]*"\s*\{',
+        holds_fields=True,
+        refusal="which holds views and no mesh; give the mesh (.msh) that it was made from",
+    ),
+    # Written by `split`. It is told by being a folder, and holds a partition as well as slabs.
+    Format("parts", "a folder of parts", holds_fields=True, holds_med_data=True),
+)
+
+FORMATS = {row.name: row for row in _ROWS}
+# The values of the option `format`, in reading and in writing.
+READABLE = tuple(row.name for row in _ROWS if row.reader and not row.variant_of)
+WRITABLE = tuple(row.name for row in _ROWS if row.writer)

@@ -1,118 +1,23 @@
 """A mesh as one rank sees it."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from parmesh.arrays import Array
-from parmesh.mesh.edits import EDITABLE, ByType, CellBlocks, checked_coords, read_only
-from parmesh.mesh.groups import Families, Groups
-from parmesh.mesh.slab import Header, Tags, first_ids
+from parmesh.arrays import Array, even_starts, sort_with_order
+from parmesh.errors import OptionError
+from parmesh.errors.arguments import whole_number
+from parmesh.mesh.edits import EDITABLE
+from parmesh.mesh.entities import Cells, Entities, Nodes
+from parmesh.mesh.slab import Header, Slab
+from parmesh.mesh.whole import gather_slab, imbalance, slab_of, to_ranges, whole_entities
 from parmesh.parallel.communicator import Communicator
-from parmesh.parallel.halo import Halo
+from parmesh.parallel.exchange import gather
 from parmesh.parallel.library import MPI
 
 if TYPE_CHECKING:
     import meshio
-
-# Attributes of nodes and cells that are worked out from the others, and those that are set once.
-_DERIVED = ("owned", "groups", "numbers", "names")
-_SET_ONCE = ("_rank", "total", "totals", "global_ids", "owners", "halo")
-
-
-@dataclass(eq=False, repr=False)
-class Entities:
-    """What nodes and cells have alike: an entry each, ghosts included. Nothing is collective.
-
-    The global ids of the owned entries ascend. Whatever can be edited is written as edited; any
-    other edit raises.
-    """
-
-    _rank: int
-    # How many there are in the whole mesh.
-    total: int
-    global_ids: Array
-    owners: Array
-    _tags: Tags
-    _families: Families
-    halo: Halo
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if name in _DERIVED or (name in _SET_ONCE and name in vars(self)):
-            raise AttributeError(f"{name} cannot be replaced; {EDITABLE}")
-        super().__setattr__(name, read_only(value) if name in ("global_ids", "owners") else value)
-
-    @cached_property
-    def owned(self) -> Array:
-        """Mask of the entries that this rank owns."""
-        return read_only(self.owners == self._rank)
-
-    @cached_property
-    def groups(self) -> Groups:
-        """Local indices by group name."""
-        return Groups(self._families, self._tags.families)
-
-    @cached_property
-    def numbers(self) -> Array:
-        """The file's own numbers; where it has none, the global ids plus one."""
-        own = self._tags.numbers
-        return read_only(self.global_ids + 1 if own is None else own.astype(np.int64, copy=False))
-
-    @cached_property
-    def names(self) -> Array | None:
-        """The file's own names, as an array of strings; None if it has none."""
-        own = self._tags.names
-        return None if own is None else read_only(np.strings.decode(own, "utf-8"))
-
-    def __len__(self) -> int:
-        return len(self.global_ids)
-
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {len(self)} of {self.total} on rank {self._rank}>"
-
-
-@dataclass(eq=False, repr=False)
-class Nodes(Entities):
-    """This rank's nodes."""
-
-    coords: Array
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if name == "coords" and name in vars(self):
-            value = checked_coords(value, len(self))
-        super().__setattr__(name, value)
-
-
-@dataclass(eq=False, repr=False)
-class Cells(Entities):
-    """This rank's cells. A local cell index runs through `blocks` in order."""
-
-    blocks: dict[str, Array]
-    # How many of each type there are in the whole mesh.
-    totals: dict[str, int]
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if name == "blocks" and name in vars(self):
-            if set(value) != set(self.blocks):
-                raise TypeError(f"blocks must keep its types of cells; {EDITABLE}")
-            self.blocks.update(value)
-        else:
-            holder = {"blocks": CellBlocks, "totals": ByType}.get(name)
-            super().__setattr__(name, holder(value) if holder else value)
-
-    @property
-    def slices(self) -> dict[str, slice]:
-        """The local indices of each block's cells."""
-        starts = first_ids({kind: len(block) for kind, block in self.blocks.items()})
-        return {kind: slice(at, at + len(self.blocks[kind])) for kind, at in starts.items()}
-
-    def _owned_rows(self, kind: str) -> slice:
-        """The rows of a block that this rank owns, which are always consecutive."""
-        owned = self.owned[self.slices[kind]]
-        start = int(owned.argmax()) if len(owned) else 0
-        return slice(start, start + int(np.count_nonzero(owned)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,15 +111,61 @@ class Mesh:
 
         Collective.
         """
-        from parmesh.mesh.whole import gathered
-
-        return gathered(self, root)
+        return _gathered(self, root)
 
     def to_meshio(self) -> "meshio.Mesh":
         """This rank's nodes and cells as a `meshio.Mesh`. Not collective."""
         from parmesh.mesh.meshio_export import to_meshio
 
-        return to_meshio(self)
+        return to_meshio(self._header, self.nodes, self.cells)
 
     def __repr__(self) -> str:
         return f"<Mesh {self.name!r}: {self.nodes.total} nodes, {self.cells.total} cells>"
+
+
+def replicate(comm: Communicator, slab: Slab) -> Mesh:
+    """Collective: each rank passes its slab, and gets the whole mesh, owned in even ranges."""
+    return _whole(comm, gather_slab(comm, slab, range(comm.size)))
+
+
+def _whole(comm: Communicator, slab: Slab) -> Mesh:
+    nodes, cells = whole_entities(comm, slab)
+    counts, cut = np.diff(even_starts(cells.total, comm.size)), 0 if comm.size == 1 else None
+    return Mesh(comm, slab.header, nodes, cells, Partition(comm.size, cut, imbalance(counts), None))
+
+
+def to_slab(mesh: Mesh) -> Slab:
+    """Collective: each rank gets an even range of the nodes, and of each type, in global order."""
+    return slab_of(mesh._comm, mesh._header, mesh.nodes, mesh.cells)
+
+
+def _gathered(mesh: Mesh, root: int) -> Mesh | None:
+    comm = mesh._comm
+    with comm.sharing_errors(mesh._header.source):
+        if whole_number("root", root, 0) >= comm.size:
+            raise OptionError(f"root cannot be {root}; the ranks are 0 to {comm.size - 1}")
+        comm.require_same("root", root)
+        slab = gather_slab(comm, to_slab(mesh), [root])
+        checks = mesh.checks and _gathered_checks(mesh, mesh.checks, root)
+        abscissa, mine = mesh.abscissa, mesh.cells.owned
+        if abscissa is not None:
+            move = to_ranges(comm, mesh.cells.global_ids[mine], mesh.cells.total)
+            abscissa = gather(comm, move(abscissa[mine]), [root])
+        whole = None
+        if comm.rank == root:
+            whole = replace(_whole(Communicator.serial(), slab), checks=checks, abscissa=abscissa)
+    return whole
+
+
+def _gathered_checks(mesh: Mesh, checks: Checks, root: int) -> Checks:
+    def ids(entities: Entities, indices: Array) -> tuple[Array, Array]:
+        return sort_with_order(gather(mesh._comm, entities.global_ids[indices], [root]))
+
+    flat, order = ids(mesh.cells, checks.flat_cell_indices)
+    return replace(
+        checks,
+        orphan_node_indices=ids(mesh.nodes, checks.orphan_node_indices)[0],
+        duplicate_cell_indices=ids(mesh.cells, checks.duplicate_cell_indices)[0],
+        flat_cell_indices=flat,
+        flat_cell_ratios=gather(mesh._comm, checks.flat_cell_ratios, [root])[order],
+    )

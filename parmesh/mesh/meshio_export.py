@@ -7,15 +7,16 @@ import numpy as np
 from parmesh.arrays import Array
 from parmesh.errors import OutputError, SetupError
 from parmesh.mesh.cell_types import CELL_TYPES
+from parmesh.mesh.entities import Cells, Nodes
 from parmesh.mesh.frames import to_cartesian
-from parmesh.mesh.mesh import Mesh
+from parmesh.mesh.slab import Header
 from parmesh.mesh.vtk_cells import VTK_TYPES, vtk_columns
 
 if TYPE_CHECKING:
     import meshio
 
 
-def to_meshio(mesh: Mesh) -> "meshio.Mesh":
+def to_meshio(header: Header, nodes: Nodes, cells: Cells) -> "meshio.Mesh":
     """Copy the local nodes and cells, ghosts included, with groups as sets. Not collective.
 
     Points are Cartesian. Points and cells keep their local order. Blocks with no local cell
@@ -29,14 +30,13 @@ def to_meshio(mesh: Mesh) -> "meshio.Mesh":
             "or parmesh with its extra `meshio`"
         ) from error
 
-    nodes, cells, header = mesh.nodes, mesh.cells, mesh._header
     slices = {kind: rows for kind, rows in cells.slices.items() if rows.stop > rows.start}
     blocks = []
     for kind in cells.blocks:
         name = VTK_TYPES[kind][1]
         if name is None:
             raise OutputError(
-                f"{mesh._header.source}: meshio has no type for {kind} cells; "
+                f"{header.source}: meshio has no type for {kind} cells; "
                 "write a .vtkhdf file, which ParaView and PyVista open"
             )
         if kind in slices:

@@ -1,16 +1,13 @@
-"""Between slabs and meshes, where no partitioning is needed."""
+"""Between slabs and nodes and cells, where no partitioning is needed."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from parmesh.arrays import Array, index_type, sort_with_order, take
-from parmesh.errors import OptionError
-from parmesh.errors.arguments import whole_number
+from parmesh.arrays import Array, index_type, take
 from parmesh.mesh.edits import require_local_nodes
-from parmesh.mesh.mesh import Cells, Checks, Entities, Mesh, Nodes, Partition
-from parmesh.mesh.slab import Share, Slab, Tags, first_ids
+from parmesh.mesh.entities import Cells, Nodes
+from parmesh.mesh.slab import Header, Share, Slab, Tags, first_ids
 from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import Route, gather
 from parmesh.parallel.halo import Halo
@@ -22,13 +19,8 @@ def imbalance(counts: Array) -> float:
     return float(counts.max() / counts.mean()) if counts.any() else 1.0
 
 
-def replicate(comm: Communicator, slab: Slab) -> Mesh:
-    """The whole mesh on every rank, owned in even contiguous ranges. Collective."""
-    return _whole(comm, _joined(comm, slab, range(comm.size)))
-
-
-def _joined(comm: Communicator, slab: Slab, ranks: Sequence[int]) -> Slab:
-    """All shares on each of `ranks`."""
+def gather_slab(comm: Communicator, slab: Slab, ranks: Sequence[int]) -> Slab:
+    """Collective: each rank passes its slab, and each of `ranks` gets them all as one."""
 
     def join(share: Share) -> Share:
         ranges = Ranges(np.array([0, share.ranges.total]), 0)
@@ -40,7 +32,9 @@ def _joined(comm: Communicator, slab: Slab, ranks: Sequence[int]) -> Slab:
     return Slab(slab.header, join(slab.nodes), {k: join(s) for k, s in slab.cells.items()})
 
 
-def _whole(comm: Communicator, slab: Slab) -> Mesh:
+def whole_entities(comm: Communicator, slab: Slab) -> tuple[Nodes, Cells]:
+    """Collective: each rank passes the whole mesh as one slab, and owns an even range of it."""
+
     def shared_out(total: int) -> tuple[int, int, Array, Array]:
         counts = np.diff(Ranges.even(comm, total).bounds)
         owners = np.repeat(np.arange(comm.size, dtype=np.int32), counts)
@@ -64,9 +58,7 @@ def _whole(comm: Communicator, slab: Slab) -> Mesh:
         {kind: share.values for kind, share in slab.cells.items()},
         totals,
     )
-    cut = 0 if comm.size == 1 else None
-    partition = Partition(comm.size, cut, imbalance(np.diff(cell_ranges.bounds)), None)
-    return Mesh(comm, header, nodes, cells, partition)
+    return nodes, cells
 
 
 def to_ranges(comm: Communicator, ids: Array, total: int) -> Callable[[Array], Array]:
@@ -85,9 +77,8 @@ def to_ranges(comm: Communicator, ids: Array, total: int) -> Callable[[Array], A
     return lambda rows: take(route.send(rows), order)
 
 
-def to_slab(mesh: Mesh) -> Slab:
-    """The mesh in global order, in even shares of the nodes and of each type. Collective."""
-    comm, nodes, cells = mesh._comm, mesh.nodes, mesh.cells
+def slab_of(comm: Communicator, header: Header, nodes: Nodes, cells: Cells) -> Slab:
+    """Collective: each rank passes its nodes and cells, and gets even ranges in global order."""
     require_local_nodes(cells.blocks, len(nodes))
 
     def share(ids: Array, total: int, values: Array, tags: Tags) -> Share:
@@ -106,37 +97,4 @@ def to_slab(mesh: Mesh) -> Slab:
             take(node_ids, cells.blocks[kind][rows]),
             cells._tags[block][rows],
         )
-    return Slab(mesh._header, node_share, shares)
-
-
-def gathered(mesh: Mesh, root: int) -> Mesh | None:
-    """See `Mesh.gather`. Collective."""
-    comm = mesh._comm
-    with comm.sharing_errors(mesh._header.source):
-        if whole_number("root", root, 0) >= comm.size:
-            raise OptionError(f"root cannot be {root}; the ranks are 0 to {comm.size - 1}")
-        comm.require_same("root", root)
-        slab = _joined(comm, to_slab(mesh), [root])
-        checks = mesh.checks and _gathered_checks(mesh, mesh.checks, root)
-        abscissa, mine = mesh.abscissa, mesh.cells.owned
-        if abscissa is not None:
-            move = to_ranges(comm, mesh.cells.global_ids[mine], mesh.cells.total)
-            abscissa = gather(comm, move(abscissa[mine]), [root])
-        whole = None
-        if comm.rank == root:
-            whole = replace(_whole(Communicator.serial(), slab), checks=checks, abscissa=abscissa)
-    return whole
-
-
-def _gathered_checks(mesh: Mesh, checks: Checks, root: int) -> Checks:
-    def ids(entities: Entities, indices: Array) -> tuple[Array, Array]:
-        return sort_with_order(gather(mesh._comm, entities.global_ids[indices], [root]))
-
-    flat, order = ids(mesh.cells, checks.flat_cell_indices)
-    return replace(
-        checks,
-        orphan_node_indices=ids(mesh.nodes, checks.orphan_node_indices)[0],
-        duplicate_cell_indices=ids(mesh.cells, checks.duplicate_cell_indices)[0],
-        flat_cell_indices=flat,
-        flat_cell_ratios=gather(mesh._comm, checks.flat_cell_ratios, [root])[order],
-    )
+    return Slab(header, node_share, shares)

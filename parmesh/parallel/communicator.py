@@ -1,11 +1,11 @@
 """A communicator whose ranks fail together.
 
-Every collective of a `Communicator` starts with a roll call: a one-integer reduction that asks whether
-any rank has failed. A rank that meets an exception inside `with comm.sharing_errors():` answers the
-next roll call, wherever the others have got to, and all of them raise. Code between collectives
-may therefore raise freely, on any one rank. Buffers are allocated before the roll call, so that
-nothing can fail between it and the data that follows. For the same reason, Ctrl-C is held back
-until the next roll call.
+Every collective of a `Communicator` starts with an error check: a one-integer reduction that asks
+whether any rank has failed. A rank that meets an exception inside `with comm.sharing_errors():`
+reports it at the next error check, wherever the others have got to, and all of them raise. Code
+between collectives may therefore raise freely, on any one rank. Buffers are allocated before the
+check, so that nothing can fail between it and the data that follows. For the same reason, Ctrl-C is
+held back until the next check.
 """
 
 import pickle
@@ -36,7 +36,7 @@ _FORESEEN = (ParmeshError, MeshAlarm, KeyboardInterrupt, SystemExit, BrokenPipeE
 
 
 def _shared_on(error: BaseException) -> set[int]:
-    """The communicators whose every rank has this error, whichever of their teams shared it."""
+    """The communicators whose every rank has this error, whichever of their wrappers shared it."""
     return cast(set[int], vars(error).setdefault("_shared_on", set()))
 
 
@@ -192,7 +192,7 @@ class Communicator:
     def sendrecv(self, sends: Messages, receives: Messages, *, check_errors: bool = True) -> None:
         """Send and fill contiguous arrays, given as (other rank, array), of any size and type.
 
-        Without the roll call only the ranks named take part.
+        Without the error check only the ranks named take part.
         """
         # A message goes in the wave of its distance around the ring, which both its ends know.
         span = MAX_PEERS if len(sends) + len(receives) > 2 * MAX_PEERS else self.size

@@ -12,15 +12,15 @@ _unused: list[MPI.Intracomm] = []
 
 
 class PrivateCopy:
-    """One duplicate, shared by the teams of a communicator. Making one is collective.
+    """One duplicate, shared by the wrappers of a communicator. Making one is collective.
 
-    It lasts until the caller has freed that communicator and the last of the teams has gone.
+    It lasts until the caller has freed that communicator and the last wrapper has gone.
     """
 
     def __init__(self, comm: MPI.Intracomm) -> None:
         self.comm = comm.Dup()
         self.original_is_freed = False
-        # The same on every rank, since each takes part in each roll call.
+        # The same on every rank, since each takes part in each error check.
         self.error_checks = 0
         weakref.finalize(self, _unused.append, self.comm)
 

@@ -15,9 +15,10 @@ from parmesh.arrays import (
     spans,
     take,
 )
-from parmesh.mesh.mesh import Cells, Mesh, Nodes, Partition
+from parmesh.mesh.entities import Cells, Nodes
+from parmesh.mesh.mesh import Mesh, Partition, replicate
 from parmesh.mesh.slab import Slab, Tags, first_ids
-from parmesh.mesh.whole import imbalance, replicate
+from parmesh.mesh.whole import imbalance
 from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import Lookup, Route
 from parmesh.parallel.halo import Halo

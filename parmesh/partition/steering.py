@@ -1,19 +1,13 @@
 """What a user may ask of a partition, and what that means for each cell."""
 
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from math import isfinite
-from numbers import Real
 
 import numpy as np
 
 from parmesh.arrays import Array
 from parmesh.errors import OptionError, suggestion
-from parmesh.errors import arguments as options
 from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.slab import Header
-
-Together = Iterable[str | Iterable[str]]
 
 
 @dataclass(frozen=True)
@@ -25,12 +19,6 @@ class Steering:
     # The cell groups of each entry get one owner.
     together: tuple[tuple[str, ...], ...] = ()
     effort: str = "normal"
-
-    @staticmethod
-    def checked(weights: object, together: object, effort: object) -> "Steering":
-        """From the arguments of `parmesh.read`."""
-        effort = options.word("effort", effort, options.EFFORTS)
-        return Steering(_checked_weights(weights), _checked_together(together), effort)
 
     def __bool__(self) -> bool:
         return self != Steering()
@@ -64,44 +52,6 @@ class Steering:
         ]
         families, entries = np.array(pairs, np.intp).reshape(-1, 2).T
         return families, entries
-
-
-def _checked_weights(weights: object) -> dict[str, float]:
-    if weights is None:
-        return {}
-    if not isinstance(weights, Mapping) or not all(isinstance(name, str) for name in weights):
-        raise OptionError(
-            f"weights cannot be {weights!r}; give a mapping of cell groups or types to numbers"
-        )
-    for name, weight in weights.items():
-        if isinstance(weight, bool) or not isinstance(weight, Real) or not _is_weight(weight):
-            raise OptionError(
-                f"the weight of {name} cannot be {weight!r}; use a finite number, 0 or more"
-            )
-    return {name: float(weight) for name, weight in weights.items()}
-
-
-def _is_weight(value: Real) -> bool:
-    try:
-        return isfinite(value) and not value < 0
-    except OverflowError:
-        return False
-
-
-def _checked_together(together: object) -> tuple[tuple[str, ...], ...]:
-    def listed(value: object) -> tuple[object, ...]:
-        if isinstance(value, set | frozenset):
-            return tuple(sorted(value, key=repr))
-        return (
-            tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
-        )
-
-    entries = [listed(entry) for entry in listed(() if together is None else together)]
-    if isinstance(together, Mapping) or not all(isinstance(n, str) for e in entries for n in e):
-        raise OptionError(
-            f"together cannot be {together!r}; give a list of cell groups, or of tuples of them"
-        )
-    return tuple(tuple(map(str, entry)) for entry in entries if entry)
 
 
 def _require_name(header: Header, option: str, name: str, what: str, known: list[str]) -> None:

@@ -6,8 +6,8 @@ import pytest
 
 import parmesh
 from parmesh import arrays
-from parmesh.api.settings import make_request
-from parmesh.formats.table import read_slab
+from parmesh.formats.reading import read_slab
+from parmesh.formats.request import Request
 from parmesh.partition.partitioner import partition
 from parmesh.partition.steering import Steering
 from support.graphs import cut_of, pieces_of
@@ -25,7 +25,7 @@ def cut_up(communicator, on_root, shared_tmp):
     def work(model, parts):
         path = on_root(write_med, shared_tmp / "mesh.med", model)
         with communicator.sharing_errors():
-            slab = read_slab(communicator, make_request(communicator, path))
+            slab = read_slab(communicator, Request(str(path)))
             owners, shape = partition(communicator, slab, parts, Steering())
         shares = [share for own in owners.values() for share in communicator.mpi.allgather(own)]
         return np.concatenate(shares), shape

@@ -172,7 +172,7 @@ def test_split_is_steered(comm, on_root, shared_tmp, source):
     given = path if source == "file" else parmesh.read(path, partitioner="ptscotch")
     out = shared_tmp / "parts"
     shape = parmesh.split(given, out, parts=5, weights=weights, together=[("MASTER", "SLAVE")])
-    owners = parmesh.read(out, comm=MPI.COMM_SELF).stored.cell_parts
+    owners = parmesh.read(out, comm=MPI.COMM_SELF)._stored.cell_parts
     assert shape.imbalance == pytest.approx(imbalance_of(owners, costs(model, weights), 5))
     assert shape.imbalance <= 1.03
     assert len(owners_of(model, owners, "MASTER", "SLAVE")) == 1
@@ -191,7 +191,7 @@ def test_the_flags_steer_read_and_split(tmp_path):
     split = run_parmesh("split", path, "-o", out, *flags, ranks=2)
     read = run_parmesh("read", path, "--partitioner", "ptscotch", *flags, ranks=2)
     assert (split.returncode, read.returncode, messages(split) + messages(read)) == (0, 0, [])
-    owners = parmesh.read(out).stored.cell_parts
+    owners = parmesh.read(out)._stored.cell_parts
     assert len(owners_of(model, owners, "MASTER", "A,B=C")) == 1
     assert len(owners_of(model, owners, "WELD")) == 1
     imbalance = imbalance_of(owners, costs(model, {"END": 4, "A,B=C": 2}), 2)

@@ -8,8 +8,8 @@ from matplotlib.image import imread
 from mpi4py import MPI
 
 import parmesh
-from parmesh.api import plot as plotting
 from parmesh.api.plot import make_scene
+from parmesh.picture import drawing
 from parmesh.picture.camera import project
 from parmesh.picture.scene import CANVAS_SIZE, rank_colours
 from parmesh.picture.skin import skin
@@ -105,7 +105,7 @@ def test_offenders_are_marked_where_they_are(load, comm, shared_tmp):
 
 @pytest.mark.mpi
 def test_of_many_offenders_a_sample_is_marked(load, comm, monkeypatch):
-    monkeypatch.setattr(plotting, "_MOST_MARKS", 10)
+    monkeypatch.setattr(drawing, "_MOST_MARKS", 10)
     model = box(5, 5, 1)
     model.coords[:, 2] *= 1e-5
     marks = make_scene(load(model), None).marks["flat cell"]

@@ -11,12 +11,12 @@ from parmesh.parallel.communicator import Communicator
 
 _OURS = os.path.dirname(parmesh.__file__) + os.sep
 _NUMPY = os.path.dirname(np.__file__) + os.sep
-_TEAM = Communicator.sum.__code__.co_filename
+_COMMUNICATOR = Communicator.sum.__code__.co_filename
 _COLLECTIVES = {
     getattr(Communicator, name).__code__
     for name in (
-        "check_errors", "sum", "max", "min", "any", "exscan", "table", "alltoall",
-        "broadcast", "collect", "on_root", "transfer", "require_same",
+        "check_errors", "sum", "max", "min", "any", "exscan", "allgather", "alltoall",
+        "broadcast", "allgather_objects", "on_root", "sendrecv", "require_same",
     )
 }  # fmt: skip
 
@@ -40,7 +40,7 @@ def watching(visit):
     def hook(*event):
         if caller := _caller(*event):
             file = caller.f_code.co_filename
-            if file.startswith(_OURS) and file != _TEAM:
+            if file.startswith(_OURS) and file != _COMMUNICATOR:
                 # Shared code counts once for each of its users.
                 above = caller.f_back
                 user = f"{os.path.basename(above.f_code.co_filename)}:{above.f_lineno}"

@@ -25,8 +25,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar=("AZIMUTH", "ELEVATION"),
         help="where to look from, in degrees (default: face on if flat, otherwise at a slant)",
     )
-    flags.add_partitioner_flag(parser, "ptscotch")
-    flags.add_ghost_flag(parser)
+    names = "partitioner", "ghost_layers"
+    flags.add_options(parser, "partition", names, {"partitioner": "ptscotch"})
     flags.add_input_flags(parser)
 
 

@@ -85,7 +85,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="what the values of FILE's steps are (default: times, unless FILE tells otherwise); "
         "with mode they are frequencies, and order numbers are modes",
     )
-    flags.add_partitioner_flag(parser, "ptscotch")
+    flags.add_options(parser, "partition", ("partitioner",), {"partitioner": "ptscotch"})
     flags.add_input_flags(parser)
 
 
@@ -113,7 +113,7 @@ def _list(arguments: argparse.Namespace) -> None:
 
 
 def _write(arguments: argparse.Namespace, selection: dict[str, Any]) -> None:
-    from parmesh.api.read import give_alarms
+    from parmesh.api.stages import give_alarms
     from parmesh.api.write_post import check_request, is_vtkhdf, write_post
     from parmesh.fields.selection import make_selection
     from parmesh.formats.output import checked_target
@@ -142,7 +142,7 @@ def _read(arguments: argparse.Namespace) -> tuple["Mesh", list["Result"]]:
     from parmesh.formats.detect import detect
     from parmesh.parallel.communicator import Communicator
 
-    comm, path, io = Communicator(), arguments.file, arguments.io or "auto"
+    comm, path, io = Communicator(), arguments.file, arguments.io
     options: dict[str, Any] = flags.read_options(arguments) | {"ghost_layers": 0}
     if arguments.mesh or comm.on_root(lambda: os.path.isdir(path)):
         mesh = read(arguments.mesh or path, **options)
@@ -167,7 +167,7 @@ def _read(arguments: argparse.Namespace) -> tuple["Mesh", list["Result"]]:
 
 def _mesh_with_fields(comm: "Communicator", path: str, io: str) -> str | None:
     """The first mesh of a MED file that has fields, with an alarm if others have some too."""
-    from parmesh.api.read import give_alarms
+    from parmesh.api.stages import give_alarms
     from parmesh.formats.med.field_layout import mesh_names
     from parmesh.formats.med.source import open_source
 

@@ -15,15 +15,10 @@ EXAMPLES = """\
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     parser.add_argument("file", metavar="FILE", help="a mesh file, or a folder of parts")
-    flags.add_partitioner_flag(parser, "sans")
-    flags.add_ghost_flag(parser)
-    flags.add_steering_flags(parser)
-    parser.add_argument(
-        "--abscissa",
-        action="store_true",
-        help="work out the curvilinear abscissa of a path of SEG2 cells; --info 2 lists it",
-    )
+    names = "partitioner", "ghost_layers", "weights", "together", "effort"
+    flags.add_options(parser, "partition", names)
     flags.add_input_flags(parser)
+    flags.add_options(parser, "beams", ("abscissa",))
     add = parser.add_argument_group("report").add_argument
     add("--info", type=int, choices=(1, 2), default=1, help="2 lists nodes, cells and groups too")
     add(

@@ -19,8 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("file", metavar="FILE", help="a mesh file, or a folder of parts")
     flags.add_output(parser, "DIR", "the folder for 0.med, 1.med, ...")
     add("--parts", type=int, metavar="N", help="how many parts (default: one for each rank)")
-    flags.add_ghost_flag(parser)
-    flags.add_steering_flags(parser)
+    flags.add_options(parser, "partition", ("ghost_layers", "weights", "together", "effort"))
     outputs.add_output_flags(parser, one_file=False)
     flags.add_input_flags(parser)
 
@@ -34,7 +33,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     comm = Communicator()
     with comm.sharing_errors(arguments.file):
-        settings = checked_settings(comm, arguments.file, **flags.read_options(arguments))
+        settings = checked_settings(comm, arguments.file, flags.read_options(arguments))
         cut, shape = split_input(
             comm,
             settings,

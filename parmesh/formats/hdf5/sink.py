@@ -123,7 +123,7 @@ class Sink:
         """Call `store(converted rows, the first's number, transfer list)` where the file is open.
 
         Rows come in bounded pieces. With a transfer list the call is collective and may have no
-        rows; `store` then holds a roll call before it writes.
+        rows; `store` then checks for errors before it writes.
         """
         nothing = convert(rows[:0])
         size = max(1, PIECE_BYTES // (math.prod(nothing.shape[1:]) * nothing.itemsize))
@@ -242,7 +242,7 @@ def _scalar_space() -> Any:
 
 
 def as_stored(attributes: Attributes | None) -> list[tuple[bytes, Array, Any, Any]]:
-    """Name, value, HDF5 type and space, made before the roll call.
+    """Name, value, HDF5 type and space, made before the error check.
 
     Under mpio, a file cannot be closed if one rank has made an attribute fewer than the others.
     """

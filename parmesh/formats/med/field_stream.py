@@ -1,6 +1,7 @@
 """Fields on their way into MED files, one step at a time, wherever they come from."""
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -8,12 +9,15 @@ from parmesh.fields.blocks import Blocks, slab_blocks
 from parmesh.fields.field import Field, Result
 from parmesh.formats.fitting import listed
 from parmesh.formats.med.field_entry import Entry
-from parmesh.formats.med.field_layout import list_fields
-from parmesh.formats.med.field_reader import Totals, field_on, read_blocks
+from parmesh.formats.med.field_layout import list_fields, mesh_names
+from parmesh.formats.med.field_reader import field_on, read_blocks, slab_totals
 from parmesh.formats.med.field_writer import plan_results
 from parmesh.formats.med.hdf import decode
-from parmesh.formats.med.source import Source
+from parmesh.formats.med.source import open_source
+from parmesh.formats.request import Request
 from parmesh.mesh.mesh import Mesh
+from parmesh.mesh.slab import Slab
+from parmesh.parallel.communicator import Communicator
 
 
 @dataclass
@@ -65,13 +69,36 @@ def stream_results(mesh: Mesh, results: object) -> FieldStream:
     )
 
 
-def stream_file(source: Source, mesh_name: str, totals: Totals) -> FieldStream:
-    """The fields on one mesh of a file, for as long as that is open. Collective."""
-    catalogue = source.inspect(lambda top: list_fields(top, mesh_name))
-    stored = {each.entry.name: each for each in catalogue.fields.values()}
-    return FieldStream(
-        [each.entry for each in stored.values()],
-        lambda entry, order: read_blocks(source, stored[entry.name], order, totals),
-        [f"{source.path}: {alarm}" for _, alarm in catalogue.alarms],
-        catalogue.not_carried,
-    )
+@contextmanager
+def open_fields(
+    comm: Communicator, request: Request, slab: Slab, wanted: bool
+) -> Iterator[FieldStream]:
+    """Yield the fields on the mesh that `slab` was read from, or none unless `wanted`. Collective.
+
+    The file's other meshes, and fields on meshes that it lacks, are named in the slab's alarms.
+    """
+    path, name, totals = request.path, slab.header.name, slab_totals(slab)
+    with open_source(comm, path, request.io) as source:
+        held, with_fields = source.inspect(mesh_names) if wanted or not request.name else ([], [])
+        others = [repr(each) for each in held if each != name]
+        if others and request.name is None:
+            slab.header.alarms.append(
+                f"{path}: only the mesh {name!r} is written, not {listed(others)}; choose one "
+                "with name= (--name)"
+            )
+        if not wanted:
+            yield FieldStream()
+            return
+        if absent := [repr(each) for each in with_fields if each not in held]:
+            slab.header.alarms.append(
+                f"{path}: the fields on {listed(absent)} are not written, as the file holds no "
+                "such mesh"
+            )
+        catalogue = source.inspect(lambda top: list_fields(top, name))
+        stored = {each.entry.name: each for each in catalogue.fields.values()}
+        yield FieldStream(
+            [each.entry for each in stored.values()],
+            lambda entry, order: read_blocks(source, stored[entry.name], order, totals),
+            [f"{path}: {alarm}" for _, alarm in catalogue.alarms],
+            catalogue.not_carried,
+        )

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from parmesh.arrays import Array
-from parmesh.errors.arguments import USUAL_MED_VERSION
 from parmesh.formats.fitting import used_families
 from parmesh.formats.hdf5.sink import integer_type
 from parmesh.formats.med import tables
@@ -46,7 +45,7 @@ class Plan:
     alarms: list[str] = field(default_factory=list)
 
 
-def make_plan(comm: Communicator, slab: Slab, path: str, version: str = USUAL_MED_VERSION) -> Plan:
+def make_plan(comm: Communicator, slab: Slab, path: str, version: str) -> Plan:
     """Raise or note what MED cannot hold of a mesh that is to go to `path`. Collective."""
     header, alarms = slab.header, []
     name, title = link_name(header.name, "MESH"), encode(header.title, tables.COMMENT)

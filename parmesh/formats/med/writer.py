@@ -6,11 +6,14 @@ from contextlib import contextmanager
 import numpy as np
 
 from parmesh.arrays import Array
+from parmesh.formats.fitting import require_finite
 from parmesh.formats.hdf5.sink import Attributes, Sink, integer_type, open_sink
 from parmesh.formats.med import tables
 from parmesh.formats.med.equivalences import write_equivalences
+from parmesh.formats.med.field_stream import FieldStream
+from parmesh.formats.med.field_writer import FieldWriter
 from parmesh.formats.med.numbering import ZERO
-from parmesh.formats.med.plan import Plan, Side
+from parmesh.formats.med.plan import Plan, Side, make_plan
 from parmesh.formats.med.tables import NO_STEP, STEPLESS, geometry_code
 from parmesh.formats.output import whole_file
 from parmesh.mesh.cell_types import CELL_TYPES
@@ -21,6 +24,20 @@ from parmesh.parallel.ranges import Ranges
 
 _ENTITY: Attributes = {"CGS": 1, "CGT": 1, "PFL": b"MED_NO_PROFILE_INTERNAL"}
 _LAST: Attributes = {"NXI": -1, "NXT": -1}
+
+
+def write_slab(
+    comm: Communicator, slab: Slab, path: str, version: str, fields: FieldStream
+) -> list[str]:
+    """Write a mesh and its fields. Collective: each rank passes its slab, and gets all alarms."""
+    require_finite(path, slab.nodes)
+    plan = make_plan(comm, slab, path, version)
+    with new_file(comm, path, slab.header.inputs) as sink:
+        write_whole_mesh(sink, slab, plan)
+        writer = FieldWriter(plan.name)
+        for entry, order in fields.steps():
+            writer.write(sink, entry, order, fields.blocks(entry, order))
+    return plan.alarms
 
 
 @contextmanager

@@ -15,7 +15,8 @@ from parmesh.formats.parts.piece import Piece, read_piece
 from parmesh.formats.parts.record import Split, checksum
 from parmesh.formats.request import Request
 from parmesh.mesh.cell_types import CELL_TYPES
-from parmesh.mesh.mesh import Cells, Checks, Mesh, Nodes, Partition
+from parmesh.mesh.entities import Cells, Nodes
+from parmesh.mesh.mesh import Checks, Mesh, Partition
 from parmesh.mesh.slab import Header, Share, Slab, Tags, first_ids
 from parmesh.mesh.whole import imbalance, to_ranges
 from parmesh.parallel.communicator import Communicator
@@ -54,6 +55,15 @@ class Stored:
             return Partition(self.count, None, imbalance(counts), self.ghost_layers)
         spread = split.imbalance or imbalance(counts)
         return Partition(self.count, split.edge_cut, spread, split.ghost_layers, split.pieces)
+
+    def cell_counts(self) -> Array:
+        """Collective: every rank gets the (parts, 2) counts of owned cells and of ghost cells."""
+        counts = np.zeros((self.count, 2), np.int64)
+        for piece in self.pieces:
+            for kind in self.cell_totals:
+                owned = np.count_nonzero(piece.owners[kind] == piece.number)
+                counts[piece.number] += owned, len(piece.owners[kind]) - owned
+        return self.comm.sum(counts)
 
     def matches_ranks(self, ghost_layers: int | None) -> bool:
         """Whether each rank has read one part, with these layers of ghosts. Not collective.

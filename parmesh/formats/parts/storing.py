@@ -14,9 +14,8 @@ from parmesh.formats.parts.cutting import Cut, Sharing, cut_by_rank, cut_up
 from parmesh.formats.parts.folder import whole_folder
 from parmesh.formats.parts.record import Split
 from parmesh.formats.parts.writer import PartWriter
-from parmesh.mesh.mesh import Mesh, Partition
+from parmesh.mesh.mesh import Mesh, Partition, replicate
 from parmesh.mesh.slab import Share, Slab, first_ids
-from parmesh.mesh.whole import replicate
 from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import Lookup, Route
 from parmesh.partition.distribute import distribute, figures_of

@@ -34,7 +34,7 @@ from parmesh.formats.parts.record import (
     owners_path,
     write_record,
 )
-from parmesh.mesh.mesh import Entities
+from parmesh.mesh.entities import Entities
 from parmesh.mesh.slab import Share, Slab, Tags
 from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.ranges import Ranges

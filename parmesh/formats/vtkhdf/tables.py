@@ -10,7 +10,8 @@ from h5py import h5s
 
 from parmesh.arrays import Array
 from parmesh.formats.hdf5.sink import Sink
-from parmesh.mesh.mesh import Entities, Mesh
+from parmesh.mesh.entities import Entities
+from parmesh.mesh.mesh import Mesh
 from parmesh.mesh.slab import first_ids
 from parmesh.mesh.whole import to_ranges
 from parmesh.parallel.communicator import Communicator

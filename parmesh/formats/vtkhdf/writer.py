@@ -17,7 +17,8 @@ from parmesh.formats.vtkhdf.fields import local_values, views_of
 from parmesh.formats.vtkhdf.tables import Run, Table, cell_runs, node_run, write_small
 from parmesh.formats.vtkhdf.timeline import Timeline
 from parmesh.mesh.edits import require_local_nodes
-from parmesh.mesh.mesh import Entities, Mesh
+from parmesh.mesh.entities import Entities
+from parmesh.mesh.mesh import Mesh
 from parmesh.mesh.vtk_cells import VTK_TYPES, vtk_columns
 
 # A group takes a byte for each node or cell. This many are written, or as many as fit the bytes.

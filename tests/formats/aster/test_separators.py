@@ -57,7 +57,7 @@ def test_a_name_given_with_nom_keeps_its_marks(read):
 
 @pytest.mark.filterwarnings("ignore::parmesh.MeshAlarm")
 def test_a_subfile_that_is_passed_over_is_noted(read):
-    assert read("SYS_UNIT\nFINSF\nMATERIAU\nSTEEL").header.not_carried == ["the subfile MATERIAU"]
+    assert read("SYS_UNIT\nFINSF\nMATERIAU\nSTEEL")._header.not_carried == ["the subfile MATERIAU"]
 
 
 def test_a_mistyped_keyword_gets_a_suggestion(read):

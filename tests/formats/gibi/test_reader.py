@@ -131,7 +131,7 @@ def test_each_named_object_keeps_its_direction(code, forward, backward, rows, sh
 
 @every_form
 def test_other_piles_are_noted(read, form):
-    assert read(ended(Save(*form).meshes([TRIANGLE], []))).header.not_carried == []
+    assert read(ended(Save(*form).meshes([TRIANGLE], [])))._header.not_carried == []
     save = Save(*form).meshes([TRIANGLE], []).pile(2, 1, [("DEPL", 1)]).integers([1, 2, 3])
     mesh = read(ended(save.pile(25, 1, []).integers([0]).pile(29, 1, [("X", 1)]).integers([0])))
     assert mesh._header.not_carried == ["the fields at nodes of pile 2", "the objects of pile 29"]

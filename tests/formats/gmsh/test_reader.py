@@ -273,9 +273,9 @@ def test_node_sets(read):
 
 def test_sections_that_hold_something_are_noted(read):
     more = section("Periodic", []) + "$Comments\n\n$EndComments\n$NSets\n$EndNSets\n"
-    assert read(MSH41 + more).header.not_carried == []
+    assert read(MSH41 + more)._header.not_carried == []
     more = section("Periodic", ["1 2 4\n0"]) + section("Unheard", ["of"]) * 2
-    assert read(MSH41 + more).header.not_carried == [
+    assert read(MSH41 + more)._header.not_carried == [
         "the section $Periodic",
         "the section $Unheard",
     ]
@@ -283,9 +283,9 @@ def test_sections_that_hold_something_are_noted(read):
 
 @pytest.mark.parametrize("text", ['View "T" {\nSP(0,0,0){1};\n};\n', "costs 3 $\n"])
 def test_text_outside_the_sections_is_noted(read, text):
-    assert read(MSH41 + "\n \n\x1a").header.not_carried == []
+    assert read(MSH41 + "\n \n\x1a")._header.not_carried == []
     for content in MSH41 + text, MSH41.replace("$Nodes", text + "$Nodes"):
-        assert read(content).header.not_carried == ["the text outside the sections"]
+        assert read(content)._header.not_carried == ["the text outside the sections"]
 
 
 @pytest.mark.mpi

@@ -272,7 +272,7 @@ def test_node_counts_are_gmshs(gmsh):
 def test_appended_views(gmsh, tmp_path, version, binary):
     mesh_mixed()
     plain = parmesh.read(saved(tmp_path, version, binary))
-    assert plain.header.not_carried == []
+    assert plain._header.not_carried == []
     gmsh.option.setNumber("Mesh.MshFileVersion", version)
     gmsh.option.setNumber("Mesh.Binary", binary)
     tags, path = gmsh.model.mesh.getNodes()[0], tmp_path / "views.msh"
@@ -290,7 +290,7 @@ def test_appended_views(gmsh, tmp_path, version, binary):
 def test_one_file_of_a_split_msh2_set(gmsh, tmp_path, part):
     mesh_mixed(1)
     gmsh.model.mesh.partition(2)
-    assert parmesh.read(saved(tmp_path, 2.2)).header.not_carried == [
+    assert parmesh.read(saved(tmp_path, 2.2))._header.not_carried == [
         "the partition of the MSH file"
     ]
     save(tmp_path / "piece.msh", MshFileVersion=2.2, PartitionSplitMeshFiles=1)

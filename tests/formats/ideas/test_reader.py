@@ -288,7 +288,7 @@ def test_the_unit_of_length_reaches_med_or_an_alarm(read, tmp_path, factor, unit
     mesh = read(units(factor) + NODES + TETRA)
     assert mesh.nodes.coords.max() == 1 and mesh._header.not_carried == []
     parmesh.write(tmp_path / "a.med", mesh)
-    assert [each for _, each in parmesh.read(tmp_path / "a.med").header.axes] == [unit] * 3
+    assert [each for _, each in parmesh.read(tmp_path / "a.med")._header.axes] == [unit] * 3
     for name in ("a.msh", "a.mail", "a.vtkhdf"):
         with pytest.warns(parmesh.MeshAlarm, match=f"unit.*{unit}"):
             parmesh.write(tmp_path / name, mesh)
@@ -313,7 +313,7 @@ def test_the_unit_of_length_reaches_med_or_an_alarm(read, tmp_path, factor, unit
     ],
 )
 def test_what_is_not_carried_is_noted(read, more, noted, alarms):
-    assert read(NODES + TETRA + more, alarms).header.not_carried == noted
+    assert read(NODES + TETRA + more, alarms)._header.not_carried == noted
 
 
 def test_nodes_in_a_system_that_is_not_defined(read):

@@ -12,7 +12,7 @@ from parmesh.formats.text import scattering as dealing
 from parmesh.formats.text.assemble import assemble
 from parmesh.formats.text.pieces import About, Alarm, CellRows, GroupName, Members, NodeRows
 from parmesh.mesh.cell_types import CELL_TYPES
-from parmesh.mesh.whole import replicate
+from parmesh.mesh.mesh import replicate
 from parmesh.parallel.communicator import Communicator
 
 pytestmark = pytest.mark.mpi
@@ -106,8 +106,8 @@ def test_pieces_mean_what_the_model_says(communicator, sort, merge):
     for side, entities in (("node", mesh.nodes), ("cell", mesh.cells)):
         assert {name: set(ids.tolist()) for name, ids in entities.groups.items()} == groups[side]
     alone = build(Communicator.serial(), pieces)
-    assert alone.header == mesh._header
-    assert (alone.cells.tags.families == mesh.cells._tags.families).all()
+    assert alone._header == mesh._header
+    assert (alone.cells._tags.families == mesh.cells._tags.families).all()
 
 
 def test_equal_hashes_do_not_make_equal_keys_or_families(communicator, monkeypatch):
@@ -117,8 +117,8 @@ def test_equal_hashes_do_not_make_equal_keys_or_families(communicator, monkeypat
     monkeypatch.setattr(keys, "_hashes", lambda words: np.zeros(len(words), np.uint64))
     monkeypatch.setattr(grouping, "scramble", lambda v: scramble(v) * np.uint64(v[0] > 0))
     mesh = build(communicator, pieces)
-    assert mesh._header == expected.header
-    assert (mesh.cells._tags.families == expected.cells.tags.families).all()
+    assert mesh._header == expected._header
+    assert (mesh.cells._tags.families == expected.cells._tags.families).all()
     assert (mesh.cells.blocks["TRIA3"] == expected.cells.blocks["TRIA3"]).all()
 
 

@@ -1,0 +1,88 @@
+"""The stages that several verbs share. Each is timed, and shown by the command's progress line."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from parmesh.api.options import Options
+from parmesh.api.settings import Settings
+from parmesh.checks.basic import check_mesh
+from parmesh.errors import MeshAlarm
+from parmesh.formats.reading import open_fields, read_slab
+from parmesh.mesh.mesh import Mesh
+from parmesh.mesh.slab import Slab
+from parmesh.parallel.communicator import Communicator
+from parmesh.partition.steering import Steering
+
+if TYPE_CHECKING:
+    from parmesh.formats.med.field_stream import FieldStream
+    from parmesh.formats.parts.stored import Stored
+
+
+def read_file(comm: Communicator, settings: Settings) -> Slab:
+    """Read a mesh file. Collective: each rank gets its own slab."""
+    with comm.stages("read"):
+        slab = read_slab(comm, settings.request)
+        settings.apply_to(slab.header)
+    return slab
+
+
+def read_parts(comm: Communicator, settings: Settings) -> "Stored":
+    """Read a folder of parts. Collective: each rank gets some of the parts."""
+    from parmesh.formats.parts.stored import load
+
+    with comm.stages("read"):
+        stored = load(comm, settings.request)
+        settings.apply_to(stored.header)
+    return stored
+
+
+@contextmanager
+def open_input(
+    comm: Communicator, settings: Settings, fields: bool
+) -> Iterator[tuple[Slab, "FieldStream"]]:
+    """Yield this rank's slab of a file or folder, and its fields if they are wanted. Collective."""
+    comm.require_same("the choice of fields", fields)
+    if settings.is_folder:
+        from parmesh.formats.med.field_stream import FieldStream
+        from parmesh.formats.parts.fields import stream_parts
+
+        stored = read_parts(comm, settings)
+        with comm.stages("read"):
+            stream = stream_parts(stored) if fields else FieldStream()
+            slab = stored.slab()[0]
+        yield slab, stream
+    else:
+        slab = read_file(comm, settings)
+        with open_fields(comm, settings.request, slab, fields) as stream:
+            yield slab, stream
+
+
+def partition_and_distribute(
+    comm: Communicator, slab: Slab, ghost_layers: int, steering: Steering
+) -> Mesh:
+    """Collective: each rank passes its slab, which is used up, and gets its subdomain."""
+    from parmesh.partition.distribute import distribute
+    from parmesh.partition.partitioner import partition
+
+    with comm.stages("partition"):
+        owners, shape = partition(comm, slab, comm.size, steering)
+    with comm.stages("distribute"):
+        mesh = distribute(comm, slab, owners, replace(shape, ghost_layers=ghost_layers))
+    mesh._together = steering.together
+    return mesh
+
+
+def run_checks(mesh: Mesh, options: Options) -> None:
+    """Check a mesh, if that is wanted and not yet done. Collective."""
+    if options.check and mesh.checks is None:
+        with mesh._comm.stages("check"):
+            check_mesh(mesh, options.flatness)
+
+
+def give_alarms(comm: Communicator, alarms: Iterable[str]) -> None:
+    """Warn once, on rank 0, as from the line that called the public function. Not collective."""
+    for alarm in alarms if comm.is_root else ():
+        warnings.warn(alarm, MeshAlarm, stacklevel=3)

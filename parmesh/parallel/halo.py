@@ -33,10 +33,7 @@ class Halo:
 
     @staticmethod
     def connect(comm: Communicator, global_ids: Array, owners: Array) -> "Halo":
-        """The halo of entries with these ids and owning ranks. Collective.
-
-        The ids of the owned entries must ascend.
-        """
+        """The halo of entries with these ids and owning ranks, in any order. Collective."""
         ghosts = np.flatnonzero(owners != comm.rank)
         ghosts = ghosts[sort_with_order(owners[ghosts])[1]]
         counts = np.bincount(owners[ghosts], minlength=comm.size)
@@ -46,6 +43,12 @@ class Halo:
         ladder = np.array(global_ids)
         ladder[ghosts] = -1
         lent, known = find(np.maximum.accumulate(ladder, out=ladder), asked)
+        if not known.all():
+            # The owned ids do not ascend.
+            owned = np.flatnonzero(owners == comm.rank)
+            ids, order = sort_with_order(global_ids[owned])
+            places, known = find(ids, asked)
+            lent = owned[order[places[known]]]
         if not known.all():
             raise InputError(
                 f"rank {comm.rank} is named as owner of id {asked[~known][0]}, wrongly"

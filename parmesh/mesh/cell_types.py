@@ -1,4 +1,4 @@
-"""The 20 cell types, in code_aster's node order. Faces and node permutations derive from here."""
+"""The cell types, in code_aster's node order. Faces and node permutations derive from here."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ def corner_sets(text: str) -> tuple[Corners, ...]:
 
 @dataclass(frozen=True)
 class CellType:
-    """A reference cell."""
+    """A reference cell. Polygons and polyhedra have none: no corners, edges, faces or nodes."""
 
     name: str
     shape: str
@@ -28,6 +28,11 @@ class CellType:
     @property
     def nodes(self) -> int:
         return len(self.supports)
+
+    @property
+    def is_poly(self) -> bool:
+        """Whether cells differ in their nodes' number, so that a block is no plain array."""
+        return not self.supports
 
     def sides(self, dimension: int) -> tuple[Corners, ...]:
         """The corners of each face (2), edge (1) or end (0) below the cell's own dimension."""
@@ -83,5 +88,11 @@ def _table() -> dict[str, CellType]:
     return table
 
 
+# The 20 types that have a fixed number of nodes, which are those of code_aster.
+STANDARD_TYPES = _table()
+POLY_TYPES = {
+    name: CellType(name, name.removesuffix("2"), dimension, 0, (), (), ())
+    for name, dimension in (("POLYGON", 2), ("POLYGON2", 2), ("POLYHEDRON", 3))
+}
 # The order here is the order of a mesh's blocks, and so of its global cell ids.
-CELL_TYPES = _table()
+CELL_TYPES = dict(sorted((STANDARD_TYPES | POLY_TYPES).items(), key=lambda item: item[1].dimension))

@@ -7,6 +7,7 @@ import numpy as np
 
 from parmesh.arrays import Array
 from parmesh.errors import OptionError, suggestion
+from parmesh.mesh.blocks import Block, node_ids, node_offsets
 
 EDITABLE = "of a mesh, only the values of nodes.coords and of cells.blocks can be changed"
 
@@ -29,13 +30,18 @@ def checked_coords(coords: Any, count: int) -> Array:
     return np.ascontiguousarray(array, np.float64)
 
 
-def require_local_nodes(blocks: Mapping[str, Array], count: int) -> None:
+def require_local_nodes(blocks: Mapping[str, Block], count: int) -> None:
     """Raise if an edit has left a cell with a node that is none of the `count` local ones."""
     for kind, block in blocks.items():
-        if block.size and not 0 <= block.min() <= block.max() < count:
-            row, column = np.argwhere((block < 0) | (block >= count))[0]
+        ids = node_ids(block)
+        if ids.size and not 0 <= ids.min() <= ids.max() < count:
+            at = int(((ids < 0) | (ids >= count)).argmax())
+            if isinstance(block, np.ndarray):
+                row = at // block.shape[1]
+            else:
+                row = int(np.searchsorted(node_offsets(block), at, side="right")) - 1
             raise OptionError(
-                f"row {row} of cells.blocks[{kind!r}] names node {block[row, column]}; give local "
+                f"row {row} of cells.blocks[{kind!r}] names node {ids.flat[at]}; give local "
                 f"indices of nodes, from 0 to {count - 1}"
             )
 
@@ -69,10 +75,17 @@ class ByType(dict[str, Any]):
 
 
 class CellBlocks(ByType):
-    """Connectivity by cell type. A block may be replaced by one of the same shape."""
+    """Connectivity by cell type. An array may be replaced by one of the same shape.
+
+    Polygons and polyhedra cannot be replaced; their `nodes` are edited in place.
+    """
 
     def __setitem__(self, kind: str, value: Any) -> None:
+        if kind in self and value is self[kind]:
+            return
+        if kind not in self or not isinstance(self[kind], np.ndarray):
+            self._refuse()
         block = np.asarray(value)
-        if kind not in self or block.shape != self[kind].shape or block.dtype.kind not in "iu":
+        if block.shape != self[kind].shape or block.dtype.kind not in "iu":
             self._refuse()
         dict.__setitem__(self, kind, np.ascontiguousarray(block, self[kind].dtype))

@@ -88,7 +88,8 @@ class Nodes(Entities):
 class Cells(Entities):
     """This rank's cells. A local cell index runs through `blocks` in order."""
 
-    blocks: dict[str, Array]
+    # By type, local node indices: a (cells, nodes) array, or `Polygons` or `Polyhedra`.
+    blocks: dict[str, Any]
     # How many of each type there are in the whole mesh.
     totals: dict[str, int]
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -56,8 +57,9 @@ class Share:
 
     ranges: Ranges
     # Nodes: float64 coordinates, 1 to 3 columns. Cells: global node ids from 0, in code_aster's
-    # order, of dtype `index_type(node count)`. Both are C-contiguous.
-    values: Array
+    # order, of dtype `index_type(node count)`. Both are C-contiguous. Polygons and polyhedra have
+    # a block of their own class in place of an array: see `parmesh.mesh.blocks`.
+    values: Any
     tags: Tags
 
 

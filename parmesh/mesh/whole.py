@@ -1,10 +1,12 @@
 """Between slabs and nodes and cells, where no partitioning is needed."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from parmesh.arrays import Array, index_type, take
+from parmesh.mesh.blocks import map_nodes, move_rows
 from parmesh.mesh.edits import require_local_nodes
 from parmesh.mesh.entities import Cells, Nodes
 from parmesh.mesh.slab import Header, Share, Slab, Tags, first_ids
@@ -24,8 +26,8 @@ def gather_slab(comm: Communicator, slab: Slab, ranks: Sequence[int]) -> Slab:
 
     def join(share: Share) -> Share:
         ranges = Ranges(np.array([0, share.ranges.total]), 0)
-        tags = share.tags.map(lambda rows: gather(comm, rows, ranks))
-        return Share(ranges, gather(comm, share.values, ranks), tags)
+        move = partial(gather, comm, ranks=ranks)
+        return Share(ranges, move_rows(comm, share.values, move), share.tags.map(move))
 
     if comm.size == 1:
         return slab
@@ -83,7 +85,7 @@ def slab_of(comm: Communicator, header: Header, nodes: Nodes, cells: Cells) -> S
 
     def share(ids: Array, total: int, values: Array, tags: Tags) -> Share:
         move = to_ranges(comm, ids, total)
-        return Share(Ranges.even(comm, total), move(values), tags.map(move))
+        return Share(Ranges.even(comm, total), move_rows(comm, values, move), tags.map(move))
 
     mine = np.flatnonzero(nodes.owned)
     node_share = share(nodes.global_ids[mine], nodes.total, nodes.coords[mine], nodes._tags[mine])
@@ -94,7 +96,7 @@ def slab_of(comm: Communicator, header: Header, nodes: Nodes, cells: Cells) -> S
         shares[kind] = share(
             cells.global_ids[block][rows] - first,
             cells.totals[kind],
-            take(node_ids, cells.blocks[kind][rows]),
+            map_nodes(cells.blocks[kind][rows], partial(take, node_ids)),
             cells._tags[block][rows],
         )
     return Slab(header, node_share, shares)

@@ -34,10 +34,10 @@ class Model:
 
 def every_type():
     """Two cells of each of the 20 types, apart from each other, with overlapping groups."""
-    from parmesh.mesh.cell_types import CELL_TYPES
+    from parmesh.mesh.cell_types import STANDARD_TYPES
 
     points, blocks = [], {}
-    for at, (kind, cell) in enumerate(CELL_TYPES.items()):
+    for at, (kind, cell) in enumerate(STANDARD_TYPES.items()):
         corners = np.array(CORNERS[cell.shape], float)
         shape = np.array([corners[list(support)].mean(axis=0) for support in cell.supports])
         blocks[kind] = len(points) + np.arange(2 * cell.nodes).reshape(2, -1)

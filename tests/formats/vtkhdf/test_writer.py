@@ -12,7 +12,7 @@ import parmesh
 from parmesh.formats.hdf5 import sink
 from parmesh.formats.vtkhdf import writer
 from parmesh.formats.vtkhdf.writer import write_mesh
-from parmesh.mesh.cell_types import CELL_TYPES
+from parmesh.mesh.cell_types import STANDARD_TYPES
 from support.med_files import write_med
 from support.models import Model, box, every_type, in_global_order
 from support.running import messages, run_parmesh
@@ -79,7 +79,7 @@ def test_every_type_has_its_nodes_where_vtk_expects_them(partitioner, load, out)
     sizes.Update()
     assert file.grid.GetNumberOfCells() == 40
     for at, (kind, nodes) in enumerate(model.cells()):
-        ours, cell = CELL_TYPES[kind], file.grid.GetCell(at)
+        ours, cell = STANDARD_TYPES[kind], file.grid.GetCell(at)
         ids = [cell.GetPointId(i) for i in range(cell.GetNumberOfPoints())]
         assert sorted(ids) == sorted(nodes)
         assert cell.GetCellDimension() == ours.dimension
@@ -90,7 +90,7 @@ def test_every_type_has_its_nodes_where_vtk_expects_them(partitioner, load, out)
         if not ours.dimension:
             continue
         # The cells are straight, so VTK's shape functions must give what the linear cell's give.
-        linear = file.grid.GetCell(2 * list(CELL_TYPES).index(f"{ours.shape}{ours.corners}"))
+        linear = file.grid.GetCell(2 * list(STANDARD_TYPES).index(f"{ours.shape}{ours.corners}"))
         linear, cell = linear.NewInstance(), file.grid.GetCell(at)
         for place in ([0.21, 0.33, 0.17], [0.4, 0.15, 0.72]) if ours.shape != "PYRAM" else ():
             weights, corner_weights = np.zeros(ours.nodes), np.zeros(ours.corners)

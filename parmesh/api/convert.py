@@ -9,7 +9,7 @@ from parmesh.api.stages import give_alarms, open_input, partition_and_distribute
 from parmesh.errors.arguments import PathLike
 from parmesh.formats import losses
 from parmesh.formats.writing import Target, make_target, write_mesh, write_slab
-from parmesh.mesh.mesh import Mesh
+from parmesh.mesh.mesh import Layout, Mesh
 from parmesh.mesh.slab import Slab
 from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.library import MPI
@@ -49,7 +49,7 @@ def converted(comm: Communicator, settings: Settings, target: Target, fields: bo
     """Read, check and write. Collective: each rank gets its share of the mesh, with all alarms."""
     with open_input(comm, settings, fields) as (slab, stream):
         if target.format.writes_mesh and comm.size > 1:
-            mesh = partition_and_distribute(comm, slab, 0, steering_of(settings.options))
+            mesh = partition_and_distribute(comm, slab, Layout(0), steering_of(settings.options))
         else:
             mesh = _in_place(comm, slab)
         run_checks(mesh, settings.options)

@@ -113,8 +113,20 @@ class Options:
     ghost_layers: int | None = _option(
         None,
         partial(whole_number, least=0),
-        "layers of cells around a subdomain, each sharing a node with the last; by default 1, or "
-        "as many as a folder of parts was split with",
+        "layers of ghost cells around a subdomain; by default 1, or as a folder of parts was split",
+    )
+    ghosts: str | None = _choice(
+        None,
+        ("nodes", "facets", "code_aster"),
+        "a layer of ghosts is the cells that share a node with the last (nodes), or a facet "
+        "(facets), or that touch an owned node (code_aster); by default nodes, or as a folder of "
+        "parts was split",
+    )
+    order: str | None = _choice(
+        None,
+        ("file", "locality"),
+        "a rank's nodes and cells stand by global id (file), or with neighbours close in memory "
+        "(locality); by default file, or as a folder of parts was split",
     )
     io: str = _choice(
         "auto",
@@ -150,10 +162,6 @@ class Options:
     effort: str = _choice(
         "normal", ("normal", "high"), "high spends several times as long on a shorter cut"
     )
-
-    def layers(self, otherwise: int | None = None) -> int:
-        """The layers of ghosts that the caller asked for; or else these, if any; or else 1."""
-        return next(each for each in (self.ghost_layers, otherwise, 1) if each is not None)
 
 
 OPTIONS: dict[str, Option] = {each.name: each.metadata[Option] for each in fields(Options)}

@@ -1,25 +1,26 @@
 """`read`: file, slab, partition, distribute, check."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from parmesh.api.options import OPTIONS, Options, Together, documented
-from parmesh.api.settings import Settings, checked_settings, steering_of
+from parmesh.api.settings import Settings, checked_settings, layout_of, steering_of
 from parmesh.api.stages import (
     give_alarms,
+    make_mesh,
     partition_and_distribute,
     read_file,
     read_parts,
     run_checks,
 )
 from parmesh.arrays import join
-from parmesh.errors import OptionError
 from parmesh.errors.arguments import PathLike
 from parmesh.mesh.mesh import Mesh, StoredParts, replicate
 from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.library import MPI
+from parmesh.partition.local_order import arranged
 
 
 @documented
@@ -42,6 +43,8 @@ def read(
     weights: Mapping[str, float] | None = Options.weights,
     together: Together | None = Options.together,
     effort: str = Options.effort,
+    ghosts: str | None = Options.ghosts,
+    order: str | None = Options.order,
 ) -> Mesh:
     """Read a mesh. Collective: every rank of `comm` passes the same arguments, and gets its share.
 
@@ -59,7 +62,12 @@ def read(
     communicator = Communicator(comm)
     with communicator.sharing_errors(str(path)):
         settings = checked_settings(communicator, path, given, OPTIONS)
-        mesh = (_from_parts if settings.is_folder else _from_file)(communicator, settings)
+        if settings.is_folder:
+            mesh = _from_parts(communicator, settings)
+        else:
+            mesh = make_mesh(
+                communicator, partial(read_file, communicator, settings), settings.options
+            )
         run_checks(mesh, settings.options)
         if abscissa:
             from parmesh.checks.abscissa import curvilinear_abscissa
@@ -70,42 +78,33 @@ def read(
     return mesh
 
 
-def _from_file(comm: Communicator, settings: Settings) -> Mesh:
-    options, steering = settings.options, steering_of(settings.options)
-    if options.partitioner == "sans" and steering:
-        raise OptionError(
-            'weights, together and effort steer the partitioner; add partitioner="ptscotch" '
-            "(--partitioner ptscotch), or leave them out"
-        )
-    slab = read_file(comm, settings)
-    if options.partitioner != "sans":
-        return partition_and_distribute(comm, slab, options.layers(), steering)
-    with comm.stages("distribute"):
-        return replicate(comm, slab)
-
-
 def _from_parts(comm: Communicator, settings: Settings) -> Mesh:
     """The partitioned mesh, by the shortest way that the ranks and the options allow."""
     stored, options = read_parts(comm, settings), settings.options
-    layers, steering = options.layers(stored.ghost_layers), steering_of(options)
-    mesh = cell_parts = None
+    mesh, cell_parts, steering = None, None, steering_of(options)
     with comm.stages("distribute"):
         counts = stored.cell_counts()
         shape = stored.partition(counts[:, 0])
-        if stored.matches_ranks(options.ghost_layers) and not steering:
-            mesh = stored.mesh()
+        layout = layout_of(options, shape)
+        # code_aster's own parts have ghosts by no rule of ours.
+        same_rule = options.ghosts in (None, stored.split and shape.ghosts)
+        if stored.matches_ranks(options.ghost_layers) and same_rule and not steering:
+            mesh = arranged(stored.mesh(), layout.ghosts, layout.order)
             stored.recall_checks(mesh, options.flatness if options.check else None)
         else:
             slab, owners = stored.slab()
             if stored.count == comm.size > 1 and not steering:
                 from parmesh.partition.distribute import distribute
 
-                mesh = distribute(comm, slab, owners, replace(shape, ghost_layers=layers))
+                mesh = distribute(comm, slab, owners, layout.of(shape))
             elif comm.size == 1:
                 cell_parts = join([np.zeros(0, np.int32), *owners.values()])
-                mesh = None if steering else replicate(comm, slab)
+                if not steering:
+                    mesh = arranged(replicate(comm, slab), layout.ghosts, layout.order)
             del owners
     del stored
-    mesh = mesh or partition_and_distribute(comm, slab, layers, steering)
+    mesh = mesh or partition_and_distribute(comm, slab, layout, steering)
+    if cell_parts is not None and layout.order != "file":
+        cell_parts = cell_parts[mesh.cells.global_ids]
     mesh._stored = StoredParts(shape, counts, cell_parts)
     return mesh

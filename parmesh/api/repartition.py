@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from parmesh.api.options import Options, Together
-from parmesh.api.settings import agreed_options, steering_of
+from parmesh.api.settings import agreed_options, layout_of, steering_of
 from parmesh.api.stages import give_alarms
 from parmesh.arrays import Array, as_array, join
 from parmesh.errors import OptionError
@@ -30,6 +30,8 @@ def repartition(
     together: Together | None = None,
     effort: str = Options.effort,
     ghost_layers: int | None = None,
+    ghosts: str | None = None,
+    order: str | None = None,
 ) -> Mesh:
     """The same mesh, shared out anew over the same ranks. Collective; `mesh` stays as it is.
 
@@ -42,6 +44,7 @@ def repartition(
         together: as for `read`; by default what the mesh was partitioned with.
         effort: as for `read`.
         ghost_layers: by default as many as the mesh has, or 1 if it is whole.
+        ghosts, order: as for `read`; by default as the mesh has them.
 
     Raises:
         OptionError: on every rank, whichever rank's arguments are wrong.
@@ -49,15 +52,15 @@ def repartition(
     comm = checked_mesh(mesh)._comm
     with comm.sharing_errors(mesh._header.source):
         by_name = weights if isinstance(weights, Mapping) else None
-        given = {"weights": by_name, "together": together, "effort": effort}
-        options = agreed_options(comm, given | {"ghost_layers": ghost_layers})
+        given: dict[str, object] = {"weights": by_name, "together": together, "effort": effort}
+        given |= {"ghost_layers": ghost_layers, "ghosts": ghosts, "order": order}
+        options = agreed_options(comm, given)
         if owners is not None and (steering_of(options) or weights is not None):
             raise OptionError(
                 "owners leave nothing to choose; leave out weights, together and effort"
             )
         steering = steering_of(options, mesh._together if owners is None else ())
-        held = mesh.partition.ghost_layers
-        layers = options.layers(held)
+        layout = layout_of(options, mesh.partition)
         by_cell = "weights" if weights is not None and by_name is None else None
         comm.require_same("what is given by cell", by_cell if owners is None else "owners")
 
@@ -68,17 +71,17 @@ def repartition(
         known = len(slab.header.alarms)
         if owners is not None:
             ranks = _in_slab_order(mesh, _checked_owners(mesh, owners))
-            shape = figures_of(comm, ranks, layers)
+            shape = figures_of(comm, ranks, layout.ghost_layers)
         else:
             costs = current = None
             if by_cell:
                 costs = _joined(_in_slab_order(mesh, _checked_costs(mesh, weights)))
-            if held is not None:
+            if mesh.partition.ghost_layers is not None:
                 current = _joined(_in_slab_order(mesh, mesh.cells.owners))
             ranks, shape = partition(
                 comm, slab, comm.size, steering, weights=costs, current=current
             )
-        moved = distribute(comm, slab, ranks, replace(shape, ghost_layers=layers))
+        moved = distribute(comm, slab, ranks, layout.of(shape))
         moved._together, moved.checks = steering.together, _moved_checks(mesh, moved)
         if mesh.abscissa is not None:
             moved.abscissa = Mover(comm, mesh.cells, moved.cells)(mesh.abscissa)

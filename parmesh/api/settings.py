@@ -5,9 +5,10 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from parmesh.api.options import OPTIONS, Options, checked_options
-from parmesh.errors import InputError, suggestion
+from parmesh.errors import InputError, OptionError, suggestion
 from parmesh.errors.arguments import PathLike, path_text
 from parmesh.formats.request import Request
+from parmesh.mesh.mesh import Layout, Partition
 from parmesh.mesh.slab import Header
 from parmesh.parallel.communicator import Communicator
 from parmesh.partition.steering import Steering
@@ -75,6 +76,19 @@ def checked_settings(
     return Settings(
         text, *comm.on_root(lambda: (os.path.realpath(text), os.path.isdir(text))), options
     )
+
+
+def layout_of(options: Options, before: Partition | None = None) -> Layout:
+    """The ghosts and the order that the options ask for; what they leave open is as `before`."""
+    held, layers = before or Partition(1, None, 1.0, None), options.ghost_layers
+    layers = next(each for each in (layers, held.ghost_layers, 1) if each is not None)
+    layout = Layout(layers, options.ghosts or held.ghosts, options.order or held.order)
+    if layout.ghosts == "code_aster" and layers > 1:
+        raise OptionError(
+            f"code_aster's ghosts are one layer, not {layers}; leave out ghost_layers "
+            "(--ghost-layers), or choose other ghosts"
+        )
+    return layout
 
 
 def steering_of(options: Options, together: tuple[tuple[str, ...], ...] = ()) -> Steering:

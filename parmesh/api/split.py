@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from parmesh.api.options import Options
-from parmesh.api.settings import Settings, agreed_options, checked_settings, steering_of
+from parmesh.api.settings import Settings, agreed_options, checked_settings, layout_of, steering_of
 from parmesh.api.stages import give_alarms, open_input, run_checks
 from parmesh.errors import OptionError
 from parmesh.errors.arguments import PathLike, path_text, whole_number
@@ -24,7 +24,16 @@ from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.library import MPI
 
 # The options of reading that apply to a mesh in memory.
-_MESH_OPTIONS = {"ghost_layers", "check", "flatness", "weights", "together", "effort"}
+_MESH_OPTIONS = {
+    "ghost_layers",
+    "ghosts",
+    "order",
+    "check",
+    "flatness",
+    "weights",
+    "together",
+    "effort",
+}
 
 
 def split(
@@ -44,7 +53,7 @@ def split(
 
     Args:
         source: a mesh file, a folder of parts, or a mesh. A mesh that is partitioned already is
-            stored as it lies, unless other parts, ghost layers or any steering are asked for.
+            stored as it lies, unless other parts, ghosts, order or any steering are asked for.
         folder: where the parts go. It is made if it is not there.
         parts: how many, by default one for each rank.
         comm: the communicator, by default the mesh's or else `MPI.COMM_WORLD`.
@@ -52,7 +61,7 @@ def split(
         results: with a mesh as `source`, a result, a field, or several of them, to store too.
         version: of MED, 3.3 or 4.0 (the default).
         reading: options of `read`, but not `partitioner` or `abscissa`. With a mesh as `source`,
-            only `ghost_layers`, `check`, `flatness`, `weights`, `together` and `effort`.
+            only those on ghosts, order, steering and checks.
 
     Returns:
         The count of parts, their edge cut, imbalance, layers of ghosts and pieces.
@@ -87,10 +96,10 @@ def split_input(
 ) -> tuple[Cut, Partition]:
     """Split a file or a folder. All alarms are left in the header of the cut's mesh. Collective."""
     folder, parts, version = _check_output(comm, folder, parts, version, [settings.absolute_path])
-    options = settings.options
+    options, layout = settings.options, layout_of(settings.options)
     with open_input(comm, settings, bool(fields)) as (slab, stream):
         plan = make_plan(comm, slab, folder, version)
-        cut, shape = make_parts(comm, slab, parts, options.layers(), steering_of(options))
+        cut, shape = make_parts(comm, slab, parts, layout.ghost_layers, steering_of(options))
         _check_and_store(folder, cut, shape, options, plan, stream)
     return cut, shape
 
@@ -103,7 +112,7 @@ def _split_mesh(
     version: float | str | None,
     reading: dict[str, Any],
 ) -> tuple[Cut, Partition]:
-    comm, held = mesh._comm, mesh.partition.ghost_layers
+    comm, held = mesh._comm, mesh.partition
     for option in sorted(reading.keys() - _MESH_OPTIONS):
         raise OptionError(f"{option} does not apply to a mesh that is read already; leave it out")
     options = agreed_options(comm, reading)
@@ -111,14 +120,16 @@ def _split_mesh(
     stream = stream_results(mesh, results)
     # Its nodes may have been moved since it was checked, so it is checked again.
     mesh = replace(mesh, _header=deepcopy(mesh._header), checks=None)
-    slab, layers = to_slab(mesh), options.layers(held)
+    slab, layout = to_slab(mesh), layout_of(options, held)
     require_finite(folder, slab.nodes)
     plan = make_plan(comm, slab, folder, version)
-    if (parts, layers) == (comm.size, held) and not steering_of(options):
+    if (parts, layout.of(held)) == (comm.size, held) and not steering_of(options):
         del slab
         cut, shape = cut_by_rank(mesh), mesh.partition
     else:
-        cut, shape = make_parts(comm, slab, parts, layers, steering_of(options, mesh._together))
+        cut, shape = make_parts(
+            comm, slab, parts, layout.ghost_layers, steering_of(options, mesh._together)
+        )
     _check_and_store(folder, cut, shape, options, plan, stream)
     return cut, shape
 

@@ -1,19 +1,19 @@
 """The stages that several verbs share. Each is timed, and shown by the command's progress line."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from parmesh.api.options import Options
-from parmesh.api.settings import Settings
+from parmesh.api.settings import Settings, layout_of, steering_of
 from parmesh.checks.basic import check_mesh
-from parmesh.errors import MeshAlarm
+from parmesh.errors import MeshAlarm, OptionError
 from parmesh.formats.reading import open_fields, read_slab
-from parmesh.mesh.mesh import Mesh
+from parmesh.mesh.mesh import Layout, Mesh, replicate
 from parmesh.mesh.slab import Slab
 from parmesh.parallel.communicator import Communicator
+from parmesh.partition.local_order import arranged
 from parmesh.partition.steering import Steering
 
 if TYPE_CHECKING:
@@ -60,8 +60,23 @@ def open_input(
             yield slab, stream
 
 
+def make_mesh(comm: Communicator, slab_of_rank: Callable[[], Slab], options: Options) -> Mesh:
+    """Collective: each rank reads its slab, and gets its subdomain or the whole mesh."""
+    layout, steering = layout_of(options), steering_of(options)
+    if options.partitioner != "sans":
+        return partition_and_distribute(comm, slab_of_rank(), layout, steering)
+    if steering:
+        raise OptionError(
+            'weights, together and effort steer the partitioner; add partitioner="ptscotch" '
+            "(--partitioner ptscotch), or leave them out"
+        )
+    slab = slab_of_rank()
+    with comm.stages("distribute"):
+        return arranged(replicate(comm, slab), layout.ghosts, layout.order)
+
+
 def partition_and_distribute(
-    comm: Communicator, slab: Slab, ghost_layers: int, steering: Steering
+    comm: Communicator, slab: Slab, layout: Layout, steering: Steering
 ) -> Mesh:
     """Collective: each rank passes its slab, which is used up, and gets its subdomain."""
     from parmesh.partition.distribute import distribute
@@ -70,7 +85,7 @@ def partition_and_distribute(
     with comm.stages("partition"):
         owners, shape = partition(comm, slab, comm.size, steering)
     with comm.stages("distribute"):
-        mesh = distribute(comm, slab, owners, replace(shape, ghost_layers=ghost_layers))
+        mesh = distribute(comm, slab, owners, layout.of(shape))
     mesh._together = steering.together
     return mesh
 

@@ -78,5 +78,7 @@ def finish(
         if partition:
             shape = ", {parts} parts, edge cut {edge_cut}, imbalance {imbalance:.3f}"
             text += shape.format_map(partition)
+            if arguments.ghost_layers == 0 or getattr(arguments, "ghosts", None) == "facets":
+                text += "\ncode_aster cannot use these parts: it needs the cells around its nodes"
     if mesh._comm.is_root:
         print(printable(text), flush=True)

@@ -1,7 +1,7 @@
 """A mesh as one rank sees it."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -47,6 +47,21 @@ class Partition:
     ghost_layers: int | None
     # Connected sets of cells, over all parts; None where the graph was never built.
     pieces: int | None = None
+    # The options `ghosts` and `order` that the ranks' nodes and cells follow.
+    ghosts: str = "nodes"
+    order: str = "file"
+
+
+class Layout(NamedTuple):
+    """The attributes of a `Partition` that say what a rank holds, and in which order."""
+
+    ghost_layers: int
+    ghosts: str = Partition.ghosts
+    order: str = Partition.order
+
+    def of(self, partition: Partition) -> Partition:
+        """The partition with this layout."""
+        return replace(partition, **self._asdict())
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,6 +23,7 @@ from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import Lookup, Route
 from parmesh.parallel.halo import Halo
 from parmesh.partition.directory import Directory
+from parmesh.partition.local_order import arranged
 
 
 @dataclass
@@ -39,10 +40,17 @@ def distribute(
 ) -> Mesh:
     """Send each slab cell to the rank in `owners`, with its nodes and ghosts. Collective.
 
-    `partition` has the figures of `owners`, and the layers of ghosts that are wanted.
+    `partition` has the figures of `owners`, and the ghosts and the order that are wanted.
     The slab's cells and `owners` are used up, so that their memory is free as early as can be.
-    Owned nodes, ghost nodes, and in each block owned and ghost cells, ascend by global id.
     """
+    usual = replace(partition, ghosts=Partition.ghosts, order=Partition.order)
+    return arranged(_subdomain(comm, slab, owners, usual), partition.ghosts, partition.order)
+
+
+def _subdomain(
+    comm: Communicator, slab: Slab, owners: dict[str, Array], partition: Partition
+) -> Mesh:
+    """Owned nodes, ghost nodes, and in each block owned and ghost cells, ascend by global id."""
     if comm.size == 1:
         whole = replace(partition, edge_cut=0, ghost_layers=None)
         return replace(replicate(comm, slab), partition=whole)

@@ -77,17 +77,18 @@ def join_blocks(blocks: Sequence[B]) -> B:
     nodes = join([node_ids(block) for block in blocks])
     if isinstance(blocks[0], np.ndarray):
         return cast(B, nodes)
-    levels = zip(*(_levels(cast(PolyBlock, block)) for block in blocks), strict=True)
+    levels = zip(*(levels_of(cast(PolyBlock, block)) for block in blocks), strict=True)
     offsets = [offsets_of(join([np.diff(each) for each in level])) for level in levels]
-    return cast(B, _from_levels(offsets, nodes))
+    return cast(B, from_levels(offsets, nodes))
 
 
-def _levels(block: PolyBlock) -> list[Array]:
+def levels_of(block: PolyBlock) -> list[Array]:
     """The offsets of the cells, and those of the faces if there are any."""
     return [block.offsets, block.face_offsets] if isinstance(block, Polyhedra) else [block.offsets]
 
 
-def _from_levels(offsets: list[Array], nodes: Array) -> PolyBlock:
+def from_levels(offsets: list[Array], nodes: Array) -> PolyBlock:
+    """The block whose `levels_of` are `offsets`."""
     if len(offsets) == 1:
         return Polygons(offsets[0], nodes)
     return Polyhedra(offsets[0], offsets[1], nodes)
@@ -198,11 +199,11 @@ def send_rows(route: Route, block: B) -> B:
 def _send_in_order(comm: Communicator, counts: Array, block: PolyBlock) -> PolyBlock:
     """Send the first `counts[0]` cells to rank 0, and so on."""
     bounds, received = offsets_of(counts), []
-    for offsets in _levels(block):
+    for offsets in levels_of(block):
         sizes = np.diff(offsets).astype(np.int32, copy=False)
         received.append(offsets_of(Route(comm, np.diff(bounds)).send(sizes)))
         bounds = offsets[bounds]
-    return _from_levels(received, Route(comm, np.diff(bounds)).send(block.nodes))
+    return from_levels(received, Route(comm, np.diff(bounds)).send(block.nodes))
 
 
 def move_rows(comm: Communicator, block: B, move: Callable[[Array], Array]) -> B:

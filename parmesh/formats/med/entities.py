@@ -3,7 +3,7 @@
 Nothing here is collective.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import prod
 
 from parmesh.formats.med import tables
@@ -35,6 +35,9 @@ class Table:
     numbers: Column | None
     names: Column | None
     global_numbers: Column | None
+    # For polygons, the offsets of the cells into `values`. For polyhedra, those of the cells into
+    # the faces, and of the faces into `values`.
+    offsets: tuple[Column, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -103,10 +106,9 @@ def read_entities(mesh: Item, step: Item, not_carried: list[str]) -> Entities:
         for raw in groups.names():
             name, group = decode(raw), groups[raw]
             if name not in tables.KINDS:
-                what = tables.UNSUPPORTED.get(name, f"cells of type {name}")
-                raise group.fault(f"{what} are not supported; {_CONVERT}")
+                raise group.fault(f"cells of type {name} are not supported; {_CONVERT}")
             kind, entity, held = tables.KINDS[name], f"{side}.{name}", group.names()
-            size = CELL_TYPES[kind].nodes
+            size = 12 if name == "O12" else CELL_TYPES[kind].nodes
             if not held:
                 continue
             if grid and (side, kind) == ("MAI", grid.kind):
@@ -114,7 +116,12 @@ def read_entities(mesh: Item, step: Item, not_carried: list[str]) -> Entities:
             elif grid:
                 not_carried.append(f"the data on the grid's {kind} sides ({place(groups, raw)})")
             elif b"NOD" in held or b"DES" not in held:
-                table = _stored(group, entity, "NOD", size, not_carried)
+                if size:
+                    table = _stored(group, entity, "NOD", size, not_carried)
+                else:
+                    table = _poly(group, entity, kind, not_carried)
+                if name == "O12" and table.count:
+                    alarms.append(f"{table.count} hexagonal prisms (OCTA12) are read as polyhedra")
                 found.setdefault(kind, []).extend([table] * bool(table.count))
             elif side == "MAI":
                 raise group.fault(
@@ -162,6 +169,26 @@ def _stored(
         )
     not_carried += unread_attributes(item, _OF_DATASET)
     return _table(group, entity, values, count, components, not_carried, (name, *known))
+
+
+def _poly(group: Item, entity: str, kind: str, not_carried: list[str]) -> Table:
+    """The table of polygons or of polyhedra."""
+    names = ("NOD", "IFN", "INN") if kind == "POLYHEDRON" else ("NOD", "INN")
+    values, *offsets = (group[name].column("iu") for name in names)
+    if group["NOD"].attribute("TTI") is not None:
+        # MED 2 has the two names the other way round.
+        offsets.reverse()
+    for name in names:
+        not_carried += unread_attributes(group[name], _OF_DATASET)
+    if not all(column.length for column in offsets) or (offsets[0].length == 1 and values.length):
+        if values.length:
+            raise group.fault(
+                f"bad offsets: there are none for the {values.length} nodes that are listed; "
+                "export the mesh again"
+            )
+        return Table(entity, 0, 0, None, None, None, None, None)
+    table = _table(group, entity, values, offsets[0].length - 1, 0, not_carried, names)
+    return replace(table, offsets=tuple(offsets))
 
 
 def _table(

@@ -14,8 +14,10 @@ from parmesh.formats.med.equivalences import read_equivalences
 from parmesh.formats.med.families import resolve
 from parmesh.formats.med.hdf import Column, decode
 from parmesh.formats.med.layout import Layout, read_layout
+from parmesh.formats.med.poly import hexagonal_prisms, read_poly
 from parmesh.formats.med.source import Source, open_source
 from parmesh.formats.request import Request
+from parmesh.mesh.blocks import B, Block, join_blocks
 from parmesh.mesh.frames import CARTESIAN, to_cartesian
 from parmesh.mesh.groups import Families
 from parmesh.mesh.slab import NO_NUMBER, Header, Share, Slab, Tags, first_ids
@@ -52,14 +54,14 @@ def slab_from(source: Source, layout: Layout) -> Slab:
     return Slab(header, Share(Ranges.even(comm, layout.nodes.count), coords, node_tags), cells)
 
 
-def _stacked(comm: Communicator, stack: Stack, read: Callable[[Table, Ranges], Array]) -> Array:
+def _stacked(comm: Communicator, stack: Stack, read: Callable[[Table, Ranges], B]) -> B:
     """This rank's even share of a stack's rows, given how to `read` a range of one table."""
     bounds = Ranges.even(comm, stack.count).bounds
     rows = [
         read(table, Ranges(np.clip(bounds - first, 0, table.count), comm.rank))
         for first, table in stack.starts()
     ]
-    return rows[0] if len(rows) == 1 else np.concatenate(rows)
+    return rows[0] if len(rows) == 1 else join_blocks(rows)
 
 
 def _pieces(
@@ -91,8 +93,10 @@ def _coordinates(source: Source, layout: Layout, table: Table, ranges: Ranges) -
     return coords
 
 
-def _connectivity(source: Source, layout: Layout, kind: str, table: Table, ranges: Ranges) -> Array:
+def _connectivity(source: Source, layout: Layout, kind: str, table: Table, ranges: Ranges) -> Block:
     node_count = layout.nodes.count
+    if table.offsets:
+        return read_poly(source, kind, table, ranges, node_count)
     nodes = np.empty((ranges.count, table.components), index_type(node_count))
     for rows, piece in _pieces(source, layout, table, ranges):
         if piece.min() < 1 or piece.max() > node_count:
@@ -101,9 +105,9 @@ def _connectivity(source: Source, layout: Layout, kind: str, table: Table, range
                 f"{source.path}: {kind} cell {ranges.start + rows.start + row + 1} has node index "
                 f"{piece[row, column]}, out of the range 1 to {node_count}; export the mesh again"
             )
-        for ours, theirs in enumerate(tables.columns(kind)):
+        for ours, theirs in enumerate(tables.columns(kind) or range(table.components)):
             np.subtract(piece[:, theirs], 1, out=nodes[rows, ours], casting="unsafe")
-    return nodes
+    return hexagonal_prisms(nodes) if kind == "POLYHEDRON" else nodes
 
 
 def integers(source: Source, column: Column, ranges: Ranges) -> Array:

@@ -9,15 +9,16 @@ GROUP_NAMES = {
     "TRIA3": "TR3", "TRIA6": "TR6", "TRIA7": "TR7", "QUAD4": "QU4", "QUAD8": "QU8", "QUAD9": "QU9",
     "TETRA4": "TE4", "TETRA10": "T10", "PENTA6": "PE6", "PENTA15": "P15", "PENTA18": "P18",
     "PYRAM5": "PY5", "PYRAM13": "P13", "HEXA8": "HE8", "HEXA20": "H20", "HEXA27": "H27",
+    "POLYGON": "POG", "POLYGON2": "PO2", "POLYHEDRON": "POE",
 }  # fmt: skip
-KINDS = {group: kind for kind, group in GROUP_NAMES.items()}
-
-UNSUPPORTED = {
-    "POG": "polygons",
-    "PO2": "quadratic polygons",
-    "POE": "polyhedra",
-    "O12": "hexagonal prisms (OCTA12)",
-}
+# The hexagonal prisms of the group O12 are read as polyhedra with these faces.
+KINDS = {group: kind for kind, group in GROUP_NAMES.items()} | {"O12": "POLYHEDRON"}
+HEXAGONAL_PRISM = (
+    (0, 1, 2, 3, 4, 5),
+    (6, 11, 10, 9, 8, 7),
+    *((i, i + 6, (i + 1) % 6 + 6, (i + 1) % 6) for i in range(6)),
+)
+_POLY_CODES = {"POLYGON": 400, "POLYGON2": 420, "POLYHEDRON": 500}
 
 # Bytes in the name of a node or cell, of a mesh, of a group, and in a title.
 SHORT_NAME, NAME, LONG_NAME, COMMENT = 16, 64, 80, 200
@@ -41,7 +42,7 @@ _VOLUMES = {
 
 def geometry_code(kind: str) -> int:
     """MED's number for a cell type."""
-    return 100 * CELL_TYPES[kind].dimension + CELL_TYPES[kind].nodes
+    return _POLY_CODES.get(kind) or 100 * CELL_TYPES[kind].dimension + CELL_TYPES[kind].nodes
 
 
 def entity_name(key: str) -> str:

@@ -14,6 +14,7 @@ from parmesh.formats.med.field_stream import FieldStream
 from parmesh.formats.med.field_writer import FieldWriter
 from parmesh.formats.med.numbering import ZERO
 from parmesh.formats.med.plan import Plan, Side, make_plan
+from parmesh.formats.med.poly import write_poly
 from parmesh.formats.med.tables import NO_STEP, STEPLESS, geometry_code
 from parmesh.formats.output import whole_file
 from parmesh.mesh.cell_types import CELL_TYPES
@@ -125,8 +126,11 @@ def _write_entities(sink: Sink, slab: Slab, plan: Plan) -> None:
         cells = entity_path(plan.name, kind)
         sink.group(cells.rpartition(b"/")[0], {"CGT": 1})
         sink.group(cells, {**_ENTITY, "GEO": geometry_code(kind)})
-        in_med_order = _connectivity(kind, slab.nodes.ranges.total)
-        write_column(sink, cells + b"/NOD", share.ranges, share.values, in_med_order)
+        if CELL_TYPES[kind].is_poly:
+            write_poly(sink, cells, share.ranges, share.values, slab.nodes.ranges.total)
+        else:
+            in_med_order = _connectivity(kind, slab.nodes.ranges.total)
+            write_column(sink, cells + b"/NOD", share.ranges, share.values, in_med_order)
         _write_tags(sink, cells, share, plan.cells, CELL_TYPES[kind].dimension)
 
 

@@ -99,7 +99,7 @@ def split_input(
     options, layout = settings.options, layout_of(settings.options)
     with open_input(comm, settings, bool(fields)) as (slab, stream):
         plan = make_plan(comm, slab, folder, version)
-        cut, shape = make_parts(comm, slab, parts, layout.ghost_layers, steering_of(options))
+        cut, shape = make_parts(comm, slab, parts, layout, steering_of(options))
         _check_and_store(folder, cut, shape, options, plan, stream)
     return cut, shape
 
@@ -127,9 +127,7 @@ def _split_mesh(
         del slab
         cut, shape = cut_by_rank(mesh), mesh.partition
     else:
-        cut, shape = make_parts(
-            comm, slab, parts, layout.ghost_layers, steering_of(options, mesh._together)
-        )
+        cut, shape = make_parts(comm, slab, parts, layout, steering_of(options, mesh._together))
     _check_and_store(folder, cut, shape, options, plan, stream)
     return cut, shape
 

@@ -56,7 +56,7 @@ def _first_offenders(
     mesh: Mesh, entities: Entities, indices: Array, ratios: Array | None
 ) -> list[str]:
     """The offenders with the lowest global ids, as the file calls them."""
-    comm, first = mesh._comm, indices[:NAMED]
+    comm, first = mesh._comm, indices[np.argsort(entities.global_ids[indices])[:NAMED]]
     ids, tags = entities.global_ids[first], entities._tags[first]
     numbers = ids + 1 if tags.numbers is None else tags.numbers
     names = [b""] * len(ids) if tags.names is None else tags.names.tolist()

@@ -21,8 +21,7 @@ _SET_ONCE = ("_rank", "total", "totals", "global_ids", "owners", "halo")
 class Entities:
     """What nodes and cells have alike: an entry each, ghosts included. Nothing is collective.
 
-    The global ids of the owned entries ascend. Whatever can be edited is written as edited; any
-    other edit raises.
+    Whatever can be edited is written as edited; any other edit raises.
     """
 
     _rank: int

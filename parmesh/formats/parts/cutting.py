@@ -20,10 +20,11 @@ from parmesh.arrays import (
     take,
 )
 from parmesh.formats.parts.joints import Joints
-from parmesh.mesh.mesh import Mesh
+from parmesh.mesh.mesh import Layout, Mesh
 from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import Route
 from parmesh.parallel.ranges import Ranges
+from parmesh.partition.ghosts import needed_cells
 from parmesh.partition.node_owners import choose_owners
 
 
@@ -56,7 +57,7 @@ class Sharing:
 
 @dataclass
 class Part:
-    """Rows of a rank's mesh: owned ones and then ghosts, each by ascending global id."""
+    """Rows of a rank's mesh: owned ones and then ghosts, each in the order that was asked for."""
 
     number: int
     nodes: Array | slice
@@ -88,12 +89,13 @@ def cut_by_rank(mesh: Mesh) -> Cut:
     return Cut(mesh, mesh.nodes.owners, mesh.cells.owners, [whole], extras)
 
 
-def cut_up(mesh: Mesh, sharing: Sharing, cell_parts: Array, layers: int) -> Cut:
+def cut_up(mesh: Mesh, sharing: Sharing, cell_parts: Array, layout: Layout) -> Cut:
     """This rank's parts, given the part of each local cell. Collective.
 
-    The mesh's cells and orphan nodes must lie as `sharing` says, with at least `layers` layers of
-    ghosts, and at least one.
+    The mesh's cells and orphan nodes must lie as `sharing` says, in the layout's order, and with
+    at least one layer of ghosts by nodes and as many as the layout has.
     """
+    layers, by_id = layout.ghost_layers, layout.order == "file"
     around = _Around(mesh, sharing, cell_parts, everywhere=layers > 1)
     node_parts, numbers = around.node_parts, sharing.mine()
     mesh.nodes.halo.push(node_parts)
@@ -123,14 +125,26 @@ def cut_up(mesh: Mesh, sharing: Sharing, cell_parts: Array, layers: int) -> Cut:
             new = new[~find(nodes, new)[1]]
             ghosts = np.sort(np.concatenate([ghosts, reached])) if len(ghosts) else reached
             nodes = np.sort(np.concatenate([nodes, new]))
+        if layout.ghosts != "nodes":
+            held = np.sort(np.concatenate([cells, ghosts]))
+            blocks = {
+                kind: np.searchsorted(nodes, block[some])
+                for (kind, block), some in zip(
+                    mesh.cells.blocks.items(), by_block(held), strict=True
+                )
+            }
+            owned, owned_here = cell_parts[held] == number, node_parts[nodes] == number
+            kept = needed_cells(layout.ghosts, layers, blocks, owned, owned_here)
+            ghosts, nodes = held[kept & ~owned], nodes_of(held[kept])
         rows: dict[str, Array | slice] = {}
         for (kind, block), mine, theirs in zip(
             mesh.cells.slices.items(), by_block(cells), by_block(ghosts), strict=True
         ):
-            rows[kind] = np.concatenate([mine, _by_id(theirs, mesh.cells.global_ids[block])])
+            theirs = _by_id(theirs, mesh.cells.global_ids[block]) if by_id else theirs
+            rows[kind] = np.concatenate([mine, theirs])
         ids = mesh.nodes.global_ids
         others = nodes[node_parts[nodes] != number]
-        all_nodes = np.concatenate([_by_id(own, ids), _by_id(others, ids)])
+        all_nodes = np.concatenate([_by_id(r, ids) if by_id else r for r in (own, others)])
         parts.append(Part(number, all_nodes, rows))
     _join(mesh, node_parts, parts, sharing)
     extras = _add_extras(mesh, node_parts, parts, sharing, layers)

@@ -45,6 +45,8 @@ class Split:
     # A folder may lack these. The imbalance is by weight, if the cells had weights.
     pieces: int | None = None
     imbalance: float | None = None
+    ghosts: str = "nodes"
+    order: str = "file"
 
 
 @dataclass(frozen=True)
@@ -130,6 +132,7 @@ def _is_sound(split: Split) -> bool:
         and all_are(int, split.edge_cut or 0, split.pieces or 0)
         and all_are(float, split.imbalance or 1.0)
         and all_are(str, split.id, split.name, split.title, *split.alarms)
+        and all_are(str, split.ghosts, split.order)
     )
 
 

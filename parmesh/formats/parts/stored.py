@@ -54,7 +54,10 @@ class Stored:
         if (split := self.split) is None:
             return Partition(self.count, None, imbalance(counts), self.ghost_layers)
         spread = split.imbalance or imbalance(counts)
-        return Partition(self.count, split.edge_cut, spread, split.ghost_layers, split.pieces)
+        layers, pieces = split.ghost_layers, split.pieces
+        return Partition(
+            self.count, split.edge_cut, spread, layers, pieces, split.ghosts, split.order
+        )
 
     def cell_counts(self) -> Array:
         """Collective: every rank gets the (parts, 2) counts of owned cells and of ghost cells."""
@@ -209,6 +212,11 @@ def _complete(
     return {"": nodes, **cells}
 
 
+def _each_once(ids: Array, order: str) -> bool:
+    ordered = ids if order == "file" else np.sort(ids)
+    return bool((ordered[1:] > ordered[:-1]).all())
+
+
 def _require_sound(
     comm: Communicator, folder: str, pieces: list[Piece], split: Split, totals: dict[str, int]
 ) -> None:
@@ -225,7 +233,7 @@ def _require_sound(
                 first <= ids.min() <= ids.max() < first + total
                 and 0 <= owners.min() <= owners.max() < split.parts
                 and piece.number not in owners[len(owned) :]
-                and (owned[1:] > owned[:-1]).all()
+                and _each_once(owned, split.order)
             ):
                 raise InputError(
                     f"{piece.path}: the global ids or owners of its {key or 'node'}s are "

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from parmesh.arrays import Array, join
+from parmesh.arrays import Array, join, take
 from parmesh.fields.blocks import Blocks, local_blocks
 from parmesh.formats.med.field_entry import Entry
 from parmesh.formats.med.field_stream import FieldStream
@@ -14,11 +14,12 @@ from parmesh.formats.parts.cutting import Cut, Sharing, cut_by_rank, cut_up
 from parmesh.formats.parts.folder import whole_folder
 from parmesh.formats.parts.record import Split
 from parmesh.formats.parts.writer import PartWriter
-from parmesh.mesh.mesh import Mesh, Partition, replicate
+from parmesh.mesh.mesh import Layout, Mesh, Partition, replicate
 from parmesh.mesh.slab import Share, Slab, first_ids
 from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import Lookup, Route
 from parmesh.partition.distribute import distribute, figures_of
+from parmesh.partition.local_order import arranged
 from parmesh.partition.partitioner import partition
 from parmesh.partition.steering import Steering
 
@@ -27,31 +28,31 @@ BATCH_BYTES = 1 << 25
 
 
 def make_parts(
-    comm: Communicator, slab: Slab, parts: int, layers: int, steering: Steering
+    comm: Communicator, slab: Slab, parts: int, layout: Layout, steering: Steering
 ) -> tuple[Cut, Partition]:
     """Partition a slab, which is used up, and give each rank some of the parts. Collective."""
     with comm.stages("partition"):
         owners, shape = partition(comm, slab, parts, steering)
-        shape = replace(shape, ghost_layers=layers)
+        shape = layout.of(shape)
     with comm.stages("distribute"):
         if comm.size == 1:
-            mesh, cell_parts = (
-                replicate(comm, slab),
-                join([np.zeros(0, np.int32), *owners.values()]),
-            )
+            mesh = arranged(replicate(comm, slab), layout.ghosts, layout.order)
+            cell_parts = join([np.zeros(0, np.int32), *owners.values()])
+            if layout.order != "file":
+                cell_parts = take(cell_parts, mesh.cells.global_ids)
         elif parts == comm.size:
             mesh = distribute(comm, slab, owners, shape)
         else:
-            mesh, cell_parts = _gather_parts(slab, owners, Sharing(comm, parts), layers)
+            mesh, cell_parts = _gather_parts(slab, owners, Sharing(comm, parts), layout)
         if parts == comm.size:
             cut = cut_by_rank(mesh)
         else:
-            cut = cut_up(mesh, Sharing(comm, parts), cell_parts, layers)
+            cut = cut_up(mesh, Sharing(comm, parts), cell_parts, layout)
     return cut, shape
 
 
 def _gather_parts(
-    slab: Slab, owners: dict[str, Array], sharing: Sharing, layers: int
+    slab: Slab, owners: dict[str, Array], sharing: Sharing, layout: Layout
 ) -> tuple[Mesh, Array]:
     """The mesh that `cut_up` needs, and the part of each of its cells."""
     comm, nodes = sharing.comm, slab.nodes
@@ -61,7 +62,8 @@ def _gather_parts(
     del nodes
     ranges = {kind: share.ranges for kind, share in slab.cells.items()}
     ranks = {kind: sharing.rank_of(parts) for kind, parts in owners.items()}
-    mesh = distribute(comm, slab, ranks, figures_of(comm, ranks, max(layers, 1)))
+    shape = figures_of(comm, ranks, max(layout.ghost_layers, 1))
+    mesh = distribute(comm, slab, ranks, replace(shape, order=layout.order))
     cells, found = mesh.cells, [np.zeros(0, np.int32)]
     for kind, first in first_ids(cells.totals).items():
         ids = cells.global_ids[cells.slices[kind]] - first
@@ -84,6 +86,8 @@ def describe(mesh: Mesh, shape: Partition, flatness: float | None, findings: lis
         [alarm.removeprefix(f"{mesh._header.source}: ") for alarm in findings],
         shape.pieces,
         shape.imbalance,
+        shape.ghosts,
+        shape.order,
     )
 
 

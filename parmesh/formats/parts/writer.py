@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, contextmanager
 
 import numpy as np
 
-from parmesh.arrays import Array, find, index_type, join, take
+from parmesh.arrays import Array, find, index_type, join, sort_with_order, take
 from parmesh.fields.blocks import NODES, Block, Blocks
 from parmesh.formats.hdf5.direct import MOST_MEMBERS, direct_sink
 from parmesh.formats.hdf5.sink import Sink, integer_type, open_sink
@@ -156,9 +156,10 @@ class PartWriter:
             if not len(offenders):
                 return offenders, offenders
             held = np.concatenate([ids[key] for key in keys])
-            places, found = find(entities.global_ids[offenders], held)
+            ordered, order = sort_with_order(entities.global_ids[offenders])
+            places, found = find(ordered, held)
             found &= np.concatenate([owners[key] for key in keys]) == number
-            return np.flatnonzero(found), places[found]
+            return np.flatnonzero(found), order[places[found]]
 
         kinds = list(mesh.cells.blocks)
         flat, places = among(mesh.cells, checks.flat_cell_indices, kinds)

@@ -29,7 +29,7 @@ class Run:
         # The local indices of its entries, and the global id of its first.
         self.local, self.first, self.ranges = local, first, Ranges.even(comm, total)
         self._move: Convert | None = None
-        if comm.size > 1:
+        if comm.size > 1 or (np.diff(entities.global_ids[local]) < 0).any():
             self._owned = entities.owned[local]
             self._move = to_ranges(comm, entities.global_ids[local][self._owned] - first, total)
 

@@ -1,16 +1,20 @@
 """Moving cells to ranks along a space-filling curve, so that most neighbours are near in memory."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from parmesh.arrays import Array, chunks, index_type, join, radix_order, relabel, take
+from parmesh.mesh.blocks import corners, node_ids, send_rows, with_nodes
 from parmesh.mesh.cell_types import CELL_TYPES, CellType
+from parmesh.mesh.poly import PolyBlock
 from parmesh.mesh.slab import Slab
 from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import Lookup, Route
 from parmesh.parallel.ranges import Ranges
 from parmesh.parallel.sort import positions, splitters
+from parmesh.partition.sides import over_nodes
 
 # Bits of each coordinate in a key. With more, a key and its index would not sort as one integer.
 _BITS = 14
@@ -34,25 +38,28 @@ def morton_keys(comm: Communicator, coords: Array) -> Array:
     return keys
 
 
-def label_nodes(comm: Communicator, slab: Slab, marked: list[int]) -> dict[str, Array]:
+def label_nodes(comm: Communicator, slab: Slab, marked: list[int]) -> dict[str, Any]:
     """The corners of the slab's cells, as labels that ascend along the curve. Collective.
 
     Bit i of a label is set if the node is a corner of a cell of dimension `marked[i]`. A point
-    cell may lie on any node of another cell, so if there are any, all nodes are given.
+    cell may lie on any node of another cell, so if there are any, all nodes are given. So they
+    always are for polygons and polyhedra.
     """
     share = slab.nodes
     labels = positions(comm, morton_keys(comm, share.values)) << len(marked)
     labels = labels.astype(index_type(share.ranges.total << len(marked)))
-    corners = {
-        kind: each.values[:, : CELL_TYPES[kind].corners] for kind, each in slab.cells.items()
-    }
-    for kind, nodes in corners.items():
-        if (dimension := CELL_TYPES[kind].dimension) in marked:
-            route = Route.by_id(comm, share.ranges, nodes.ravel())
-            labels[route.send(nodes.ravel()) - share.ranges.start] |= 1 << marked.index(dimension)
-    arrays = [slab.cells[kind].values if "POI1" in corners else corners[kind] for kind in corners]
+    blocks = {}
+    for kind, cells in slab.cells.items():
+        cell = CELL_TYPES[kind]
+        whole = cell.is_poly or "POI1" in slab.cells
+        blocks[kind] = cells.values if whole else corners(kind, cells.values)
+        if cell.dimension in marked:
+            ids = node_ids(corners(kind, cells.values)).ravel()
+            asked = Route.by_id(comm, share.ranges, ids).send(ids) - share.ranges.start
+            labels[asked] |= 1 << marked.index(cell.dimension)
+    arrays = [node_ids(block) for block in blocks.values()]
     found = relabel(arrays, lambda ids: Lookup(comm, share.ranges, ids).get(labels), exact=False)
-    return dict(zip(corners, found, strict=True))
+    return {kind: with_nodes(blocks[kind], ids) for kind, ids in zip(blocks, found, strict=True)}
 
 
 @dataclass
@@ -60,8 +67,8 @@ class Block:
     """The cells of one type that have come to this rank, in the order of the curve."""
 
     cell: CellType
-    # The (corners, cells) labels of their nodes.
-    nodes: Array
+    # The (corners, cells) labels of their nodes; or a block of polygons or polyhedra.
+    nodes: Any
     # The bucket of each cell's lowest label, ascending.
     buckets: Array
 
@@ -96,7 +103,9 @@ class Migration:
         self.route.reply(unsorted, out)
 
 
-def _lowest(nodes: Array) -> Array:
+def _lowest(nodes: Array | PolyBlock) -> Array:
+    if isinstance(nodes, PolyBlock):
+        return over_nodes(np.minimum, nodes)
     lowest = np.empty(len(nodes), nodes.dtype)
     for rows in chunks(len(nodes), 1 << 13):
         out, columns = lowest[rows], nodes[rows].T
@@ -108,7 +117,7 @@ def _lowest(nodes: Array) -> Array:
 
 def along_curve(
     comm: Communicator,
-    labels: dict[str, Array],
+    labels: dict[str, Any],
     staying: dict[str, Array],
     end: int,
     *,
@@ -120,7 +129,7 @@ def along_curve(
     cells are sorted only into 65,536 buckets on each rank, which is quicker.
     """
     for kind, nodes in labels.items():
-        labels[kind] = nodes[:, : CELL_TYPES[kind].corners]
+        labels[kind] = nodes if CELL_TYPES[kind].is_poly else corners(kind, nodes)
     sample = [
         np.delete(_lowest(nodes[::_SAMPLING]), rows[rows % _SAMPLING == 0] // _SAMPLING)
         for nodes, rows in zip(labels.values(), map(staying.__getitem__, labels), strict=True)
@@ -136,15 +145,18 @@ def along_curve(
         ranks[staying[kind]] = comm.size
         route = Route.to(comm, ranks)
         del ranks
-        nodes = route.send(nodes)
+        nodes = send_rows(route, nodes)
         buckets = _lowest(nodes)
         buckets -= ranges.start
         buckets >>= shift
         order = radix_order(buckets, (ranges.count >> shift) + 1)
+        migrations[kind] = Migration(route, order)
+        if CELL_TYPES[kind].is_poly:
+            blocks.append(Block(CELL_TYPES[kind], nodes[order], buckets[order]))
+            continue
         columns = np.empty(nodes.shape[::-1], nodes.dtype)
         for rows in chunks(len(order), 1 << 13):
             columns[:, rows] = nodes.take(order[rows], axis=0, mode="wrap").T
             buckets[rows] = (columns[:, rows].min(axis=0) - ranges.start) >> shift
         blocks.append(Block(CELL_TYPES[kind], columns, buckets))
-        migrations[kind] = Migration(route, order)
     return CurveShare(comm, ranges, shift, blocks), migrations

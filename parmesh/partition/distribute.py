@@ -1,12 +1,12 @@
 """From slabs and an owner for each cell to a mesh with ghosts."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from parmesh.arrays import (
     Array,
-    across,
     compact,
     distinct,
     find,
@@ -14,6 +14,15 @@ from parmesh.arrays import (
     sort_with_order,
     spans,
     take,
+)
+from parmesh.mesh.blocks import (
+    Block,
+    join_blocks,
+    map_nodes,
+    marked_entries,
+    node_ids,
+    send_rows,
+    with_nodes,
 )
 from parmesh.mesh.entities import Cells, Nodes
 from parmesh.mesh.mesh import Mesh, Partition, replicate
@@ -31,7 +40,8 @@ class _Batch:
     """Cells of one type that have reached this rank."""
 
     ids: Array
-    nodes: Array
+    # A block, as `parmesh.mesh.blocks` handles it.
+    nodes: Any
     tags: Tags
 
 
@@ -59,14 +69,16 @@ def _subdomain(
         kind: _migrate(comm, slab, kind, first, owners.pop(kind))
         for kind, first in first_ids(totals).items()
     }
-    used, blocks = compact([batch.nodes for batch in owned.values()], reuse=True)
+    used, blocks = compact([node_ids(batch.nodes) for batch in owned.values()], reuse=True)
     for batch, block in zip(owned.values(), blocks, strict=True):
-        batch.nodes = block
+        batch.nodes = with_nodes(batch.nodes, block)
     del blocks
     directory = Directory(comm, slab.nodes.ranges, used)
     ghosts, ghost_owners = _ghost_cells(comm, directory, used, owned, partition.ghost_layers or 0)
 
-    outer = distinct(np.concatenate([used[:0], *(g.nodes.ravel() for g in ghosts.values())]))
+    outer = distinct(
+        np.concatenate([used[:0], *(node_ids(g.nodes).ravel() for g in ghosts.values())])
+    )
     ids = np.sort(np.concatenate([used, outer[~find(used, outer)[1]], directory.orphans]))
     nodes, local = _nodes(comm, slab, directory, ids)
     del directory
@@ -76,11 +88,9 @@ def _subdomain(
     for kind in totals:
         mine, theirs = owned.pop(kind), ghosts[kind]
         count = len(mine.ids)
-        block = np.empty((count + len(theirs.ids), mine.nodes.shape[1]), local.dtype)
-        take(local_of_used, mine.nodes, block[:count])
-        block[count:] = local[np.searchsorted(ids, theirs.nodes)]
-        mine.nodes = block[:0]
-        cell_blocks[kind] = block
+        theirs.nodes = map_nodes(theirs.nodes, lambda given: local[np.searchsorted(ids, given)])
+        cell_blocks[kind] = _joined(local_of_used, mine.nodes, theirs.nodes)
+        mine.nodes = None
         batches += [mine, theirs]
         cell_owners += [np.broadcast_to(np.int32(comm.rank), count), ghost_owners[kind]]
     cell_ids = np.concatenate([used[:0], *(batch.ids for batch in batches)], dtype=np.int64)
@@ -101,6 +111,17 @@ def _subdomain(
     return Mesh(comm, slab.header, nodes, cells, partition)
 
 
+def _joined(table: Array, owned: Any, ghosts: Any) -> Any:
+    """The block of the owned cells, whose nodes are replaced through `table`, and the ghosts."""
+    if not isinstance(owned, np.ndarray):
+        fits = owned.nodes if owned.nodes.dtype == table.dtype else None
+        return join_blocks([with_nodes(owned, take(table, owned.nodes, fits)), ghosts])
+    block = np.empty((len(owned) + len(ghosts), owned.shape[1]), table.dtype)
+    take(table, owned, block[: len(owned)])
+    block[len(owned) :] = ghosts
+    return block
+
+
 def figures_of(comm: Communicator, owners: dict[str, Array], ghost_layers: int) -> Partition:
     """What is known of the ranks given to the slab's cells, without the cell graph. Collective."""
     counts = np.zeros(comm.size, np.int64)
@@ -113,7 +134,7 @@ def _migrate(comm: Communicator, slab: Slab, kind: str, first_id: int, owners: A
     share = slab.cells.pop(kind)
     route, start = Route.to(comm, owners), first_id + share.ranges.start
     ids = np.arange(start, start + len(owners), dtype=index_type(first_id + share.ranges.total))
-    return _Batch(route.send(ids), route.send(share.values), share.tags.map(route.send))
+    return _Batch(route.send(ids), send_rows(route, share.values), share.tags.map(route.send))
 
 
 def _ghost_cells(
@@ -129,8 +150,8 @@ def _ghost_cells(
     for layer in range(layers):
         if not comm.any(len(wanted)):
             break
-        node_ids, askers = directory.requests(wanted)
-        nodes, order = sort_with_order(np.searchsorted(used, node_ids))
+        asked, askers = directory.requests(wanted)
+        nodes, order = sort_with_order(np.searchsorted(used, asked))
         reached = [used[:0]]
         for kind, batch in owned.items():
             rows, ranks = _cells_around(batch.nodes, len(used), nodes, askers[order])
@@ -139,7 +160,8 @@ def _ghost_cells(
             lent[kind] = np.sort(np.concatenate([lent[kind], loans]))
             if layer + 1 < layers:
                 route = Route.to(comm, loans % comm.size)
-                reached.append(route.send(used[batch.nodes[loans // comm.size]]).ravel())
+                sent = send_rows(route, map_nodes(batch.nodes[loans // comm.size], used.take))
+                reached.append(node_ids(sent).ravel())
         wanted = distinct(np.concatenate(reached))
         wanted = wanted[~find(held, wanted)[1]]
         held = np.sort(np.concatenate([held, wanted])) if len(wanted) else held
@@ -148,24 +170,22 @@ def _ghost_cells(
     for kind, batch in owned.items():
         route, rows = Route.to(comm, lent[kind] % comm.size), lent[kind] // comm.size
         ids, order = sort_with_order(route.send(batch.ids[rows]))
-        nodes = route.send(used[batch.nodes[rows]])
+        nodes = send_rows(route, map_nodes(batch.nodes[rows], used.take))
         ghosts[kind] = _Batch(ids, nodes[order], batch.tags[rows].map(route.send)[order])
         owners[kind] = route.sources()[order]
     return ghosts, owners
 
 
 def _cells_around(
-    block: Array, node_count: int, nodes: Array, askers: Array
+    block: Block, node_count: int, nodes: Array, askers: Array
 ) -> tuple[Array, Array]:
     """Pairs of a row and a rank that asks for one of its nodes; `nodes` ascend."""
     asked = np.zeros(node_count, bool)
     asked[nodes] = True
-    rows = np.flatnonzero(across(np.logical_or, asked, block))
-    at, column = np.nonzero(asked[block[rows]])
-    touched = block[rows[at], column]
+    rows, touched = marked_entries(asked, block)
     starts = np.searchsorted(nodes, touched)
     counts = np.searchsorted(nodes, touched, side="right") - starts
-    return np.repeat(rows[at], counts), askers[spans(starts, counts)]
+    return np.repeat(rows, counts), askers[spans(starts, counts)]
 
 
 def _nodes(comm: Communicator, slab: Slab, directory: Directory, ids: Array) -> tuple[Nodes, Array]:

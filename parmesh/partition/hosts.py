@@ -1,16 +1,20 @@
 """Finding the *host* of a face, edge or point cell: a cell of higher dimension that it lies on."""
 
+from typing import Any
+
 import numpy as np
 
 from parmesh.arrays import Array, chunks, representatives
-from parmesh.mesh.cell_types import CELL_TYPES, Corners
+from parmesh.mesh import blocks
+from parmesh.mesh.cell_types import CELL_TYPES, CellType
+from parmesh.mesh.poly import Polygons, batches
 from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import Route
-from parmesh.partition.sides import side_hashes, side_nodes
+from parmesh.partition.sides import over_nodes, polygon_hashes, side_hashes, side_nodes
 
 
 def find_hosts(
-    comm: Communicator, labels: dict[str, Array], marked: list[int], firsts: dict[str, int]
+    comm: Communicator, labels: dict[str, Any], marked: list[int], firsts: dict[str, int]
 ) -> dict[str, tuple[Array, Array]]:
     """By type, the rows of this rank's cells that have a host, and the hosts' ids. Collective.
 
@@ -23,15 +27,17 @@ def find_hosts(
         kinds = [kind for kind in labels if CELL_TYPES[kind].dimension == dimension]
         hashes, ids = [], []
         for kind in kinds:
-            corners = tuple(range(CELL_TYPES[kind].corners))
-            hashes.append(side_hashes(side_nodes(labels[kind].T, [corners]))[0])
+            if CELL_TYPES[kind].is_poly:
+                hashes.append(polygon_hashes(blocks.corners(kind, labels[kind])))
+            else:
+                whole = tuple(range(CELL_TYPES[kind].corners))
+                hashes.append(side_hashes(side_nodes(labels[kind].T, [whole]))[0])
             ids.append(np.full(len(labels[kind]), -1))
         counts = [len(each) for each in ids]
         for kind, nodes in labels.items():
             if (cell := CELL_TYPES[kind]).dimension > dimension:
-                sides = cell.sides(dimension)
-                sides = sides if dimension else tuple((node,) for node in range(cell.nodes))
-                offered, rows = _marked_sides(nodes, sides, 1 << bit, found[kind][0])
+                offer = _marked_poly_sides if cell.is_poly else _marked_sides
+                offered, rows = offer(cell, nodes, dimension, 1 << bit, found[kind][0])
                 hashes.append(offered)
                 ids.append(rows + firsts[kind])
 
@@ -49,9 +55,10 @@ def find_hosts(
 
 
 def _marked_sides(
-    nodes: Array, sides: tuple[Corners, ...], mark: int, excluded: Array
+    cell: CellType, nodes: Any, dimension: int, mark: int, excluded: Array
 ) -> tuple[Array, Array]:
     """The hashes of the sides whose every node has a mark, and the rows of their cells."""
+    sides = cell.sides(dimension) if dimension else tuple((n,) for n in range(cell.nodes))
     counts = np.empty(len(nodes), np.uint8)
     for piece in chunks(len(nodes), 1 << 13):
         marks = (nodes[piece].astype(np.uint8) & mark).T
@@ -65,4 +72,25 @@ def _marked_sides(
             at = np.flatnonzero(np.bitwise_and.reduce(side) & mark)
             hashes.append(side_hashes([[column.take(at) for column in side]])[0])
             rows.append(candidates[piece].take(at))
+    return np.concatenate(hashes), np.concatenate(rows)
+
+
+def _marked_poly_sides(
+    cell: CellType, block: Any, dimension: int, mark: int, excluded: Array
+) -> tuple[Array, Array]:
+    """The same as `_marked_sides`, for polygons and polyhedra."""
+    near = over_nodes(np.bitwise_or, block) & mark
+    near[excluded] = 0
+    candidates = np.flatnonzero(near)
+    block, hashes, rows = block[candidates], [np.zeros(0, np.uint64)], [candidates[:0]]
+    for piece in batches(blocks.node_offsets(block)):
+        some = block[piece]
+        if dimension:
+            offsets, sides = blocks.sides(cell.name, some, dimension)
+        else:
+            offsets = blocks.node_offsets(some)
+            sides = Polygons(np.arange(len(some.nodes) + 1), some.nodes)
+        at = np.flatnonzero(over_nodes(np.bitwise_and, sides) & mark)
+        hashes.append(polygon_hashes(sides[at]))
+        rows.append(candidates[piece][blocks.entry_rows(offsets)[at]])
     return np.concatenate(hashes), np.concatenate(rows)

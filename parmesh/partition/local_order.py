@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from parmesh.arrays import Array, across, chunks, index_type, sort_with_order, take
+from parmesh.arrays import Array, chunks, index_type, sort_with_order, take
+from parmesh.mesh.blocks import node_ids, reduce_rows, take_rows
 from parmesh.mesh.entities import Entities
 from parmesh.mesh.mesh import Mesh
 from parmesh.parallel.communicator import Communicator
@@ -32,7 +33,7 @@ def arranged(mesh: Mesh, ghosts: str, order: str) -> Mesh:
         kept_nodes = nodes.owned.copy()
         for kind, block in cells.blocks.items():
             for rows in chunks(len(block)):
-                kept_nodes[block[rows][kept[cells.slices[kind]][rows]]] = True
+                kept_nodes[node_ids(block[rows][kept[cells.slices[kind]][rows]])] = True
 
     places = curve_places(nodes.coords) if order == "locality" else nodes.global_ids
     node_rows = _sorted_rows(places, nodes.owned, kept_nodes)
@@ -41,10 +42,12 @@ def arranged(mesh: Mesh, ghosts: str, order: str) -> Mesh:
     blocks, cell_rows = {}, [np.zeros(0, np.int32)]
     for kind, block in cells.blocks.items():
         at = cells.slices[kind]
-        keys = across(np.minimum, places, block) if order == "locality" else cells.global_ids[at]
+        keys = (
+            reduce_rows(np.minimum, places, block) if order == "locality" else cells.global_ids[at]
+        )
         picked = _sorted_rows(keys, cells.owned[at], kept[at])
-        blocks[kind] = take(block, picked)
-        take(local, blocks[kind], blocks[kind])
+        blocks[kind] = take_rows(block, picked)
+        take(local, node_ids(blocks[kind]), node_ids(blocks[kind]))
         cell_rows.append(picked + at.start)
     return replace(
         mesh,

@@ -60,7 +60,7 @@ def partition(
         homes = cells.forward(current.astype(part_type(parts)))
         origin = Origin(homes, cells.forward(cells.with_hosted(None)))
     found = partition_graph(
-        graph, parts, effort=steering.effort, grow=cells.simplices, together=together, origin=origin
+        graph, parts, effort=steering.effort, grow=cells.irregular, together=together, origin=origin
     )
     shape = Partition(parts, found.edge_cut, imbalance(found.loads), None, found.pieces)
     del graph, origin
@@ -123,10 +123,10 @@ class _Vertices:
             np.concatenate([firsts[kind] + rows for kind, (rows, _) in hosted.items()]),
             Lookup(comm, ranges, np.concatenate([ids for _, ids in hosted.values()])),
         )
-        # Whether most cells are simplices, which form no regular grid.
-        self.simplices = (
+        # Whether most cells are simplices, polygons or polyhedra, which form no regular grid.
+        self.irregular = (
             sum(
-                total if CELL_TYPES[kind].corners == top + 1 else -total
+                total if CELL_TYPES[kind].corners in (0, top + 1) else -total
                 for kind, total in slab.cell_totals().items()
                 if CELL_TYPES[kind].dimension == top
             )
@@ -135,7 +135,7 @@ class _Vertices:
         staying = {kind: rows for kind, (rows, _) in hosted.items()}
         end = slab.nodes.ranges.total << len(lower)
         self._share, self._migrations = along_curve(
-            comm, labels, staying, end, exact=not self.simplices
+            comm, labels, staying, end, exact=not self.irregular
         )
 
     def graph(self, weights: Array | None) -> Graph:

@@ -10,7 +10,9 @@ from itertools import combinations
 import numpy as np
 
 from parmesh.arrays import Array, scramble
+from parmesh.mesh.blocks import by_width, node_offsets
 from parmesh.mesh.cell_types import Corners
+from parmesh.mesh.poly import PolyBlock, Polygons, batches
 
 # The pairs to put in order, one after the other, to sort 1 to 4 values.
 _NETWORKS = {
@@ -59,3 +61,21 @@ def side_hashes(sides: list[list[Array]]) -> Array:
         for term in found[2:]:
             total += term
     return hashes
+
+
+def polygon_hashes(sides: Polygons) -> Array:
+    """The hash of each side of a list, as `side_hashes` gives it for the sides of other cells."""
+    hashes = np.empty(len(sides), np.uint64)
+    for piece in batches(sides.offsets):
+        for rows, nodes in by_width(sides[piece]):
+            if nodes.shape[1] in _NETWORKS:
+                hashes[piece][rows] = side_hashes([_sorted(list(nodes.T.copy()))])[0]
+            else:
+                hashes[piece][rows] = scramble(np.ascontiguousarray(nodes.T)).sum(axis=0)
+    return hashes
+
+
+def over_nodes(operation: np.ufunc, block: PolyBlock) -> Array:
+    """For each cell of a block, or side of a list, `operation` over its nodes."""
+    result: Array = operation.reduceat(block.nodes, node_offsets(block)[:-1])
+    return result

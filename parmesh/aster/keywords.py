@@ -16,20 +16,20 @@ from parmesh.errors import OptionError, arguments, suggestion
 Check = Callable[[str, Any], Any]
 
 # How the English manual spells some keywords and words.
-_TRANSLATED = {"UNIT": "UNITE", "INFORMATION": "INFO", "FLAT_TINT": "APLAT"}
-_ANSWERS = {"YES": "OUI", "NOT": "NON", "NO": "NON"}
+_ENGLISH_KEYWORDS = {"UNIT": "UNITE", "INFORMATION": "INFO", "FLAT_TINT": "APLAT"}
+_ENGLISH_ANSWERS = {"YES": "OUI", "NOT": "NON", "NO": "NON"}
 # code_aster's supervisor and AsterStudy add this to any command.
 _IGNORED = "identifier"
 
 
 def _F(**keywords: Any) -> dict[str, Any]:
-    """The operands of a factor keyword, as in `VERI_MAIL=_F(APLAT=0.01)`."""
+    """Group the operands of a factor keyword, as in `VERI_MAIL=_F(APLAT=0.01)`."""
     return keywords
 
 
 @dataclass(frozen=True)
 class Keyword:
-    """How a keyword's value is checked, and what stands for it when it is absent or None."""
+    """The check of a keyword's value, and the default that applies if it is absent or None."""
 
     check: Check
     default: Any = None
@@ -40,10 +40,13 @@ Syntax = Mapping[str, Keyword]
 
 
 def checked(where: str, given: Mapping[str, Any], syntax: Syntax) -> dict[str, Any]:
-    """A value for every keyword of `syntax`. `where` names the command or factor keyword."""
+    """Check the given keywords, and return a value for every keyword of `syntax`.
+
+    `where` names the command or the factor keyword in messages.
+    """
     values = {}
     for spelling, value in given.items():
-        name = _TRANSLATED.get(spelling, spelling)
+        name = _ENGLISH_KEYWORDS.get(spelling, spelling)
         if name == _IGNORED:
             continue
         if name not in syntax:
@@ -64,7 +67,7 @@ def checked(where: str, given: Mapping[str, Any], syntax: Syntax) -> dict[str, A
 
 
 def factor(syntax: Syntax) -> Check:
-    """One `_F(...)`, alone or in a sequence."""
+    """Make the check of a factor keyword that takes one `_F(...)`, alone or in a sequence."""
 
     def check(name: str, value: Any) -> dict[str, Any]:
         occurrences = factors(syntax)(name, value)
@@ -77,7 +80,7 @@ def factor(syntax: Syntax) -> Check:
 
 
 def factors(syntax: Syntax) -> Check:
-    """A repeatable factor keyword: one `_F(...)` or a sequence of them, as a list."""
+    """Make the check of a factor keyword that takes one `_F(...)` or several, and gives a list."""
 
     def check(name: str, value: Any) -> dict[str, Any]:
         if not isinstance(value, Mapping):
@@ -88,7 +91,7 @@ def factors(syntax: Syntax) -> Check:
 
 
 def several(check: Check) -> Check:
-    """One value or a sequence of them, as a list."""
+    """Make a check that applies `check` to one value or to a sequence, and gives a list."""
 
     def each(name: str, value: Any) -> list[Any]:
         value = value.tolist() if isinstance(value, np.ndarray) else value
@@ -99,7 +102,7 @@ def several(check: Check) -> Check:
 
 
 def word(*allowed: str) -> Check:
-    """One of some words, in any letter case."""
+    """Make a check that accepts one of these words, in any letter case."""
 
     def check(name: str, value: Any) -> str:
         spelt = value.strip() if isinstance(value, str) else value
@@ -112,13 +115,13 @@ def word(*allowed: str) -> Check:
 
 
 def yes_or_no(name: str, value: Any) -> bool:
-    """'OUI' as True, 'NON' as False."""
-    spelt = _ANSWERS.get(value.strip().upper(), value) if isinstance(value, str) else value
+    """Return True for 'OUI' and False for 'NON'."""
+    spelt = _ENGLISH_ANSWERS.get(value.strip().upper(), value) if isinstance(value, str) else value
     return bool(word("OUI", "NON")(name, spelt) == "OUI")
 
 
 def level(highest: int, lowest: int = 1) -> Check:
-    """A level of printing."""
+    """Make the check of a level of printing, such as that of INFO."""
 
     def check(name: str, value: Any) -> int:
         allowed = range(lowest, highest + 1)
@@ -131,30 +134,30 @@ def level(highest: int, lowest: int = 1) -> Check:
 
 
 def integer(name: str, value: Any) -> int:
-    """A whole number."""
+    """Accept a whole number."""
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise OptionError(f"{name} cannot be {value!r}; use a whole number")
     return int(value)
 
 
 def real(name: str, value: Any) -> float:
-    """A finite number."""
+    """Accept a finite number."""
     if isinstance(value, bool) or not isinstance(value, Real) or not isfinite(value):
         raise OptionError(f"{name} cannot be {value!r}; use a number")
     return float(value)
 
 
 def text(name: str, value: Any) -> str:
-    """A name, without the blanks that pad it."""
+    """Accept a name, and return it without the blanks that pad it."""
     if not isinstance(value, str) or not value.strip():
         raise OptionError(f"{name} cannot be {value!r}; give a name as a string")
     return value.rstrip()
 
 
 def text_or_blank(name: str, value: Any) -> str | None:
-    """A name, or None for a blank one."""
+    """Accept a name as `text` does, but return None for a blank one."""
     return None if isinstance(value, str) and not value.strip() else text(name, value)
 
 
 def unused(name: str, value: Any) -> None:
-    """Anything, for a keyword that code_aster takes and that changes nothing here."""
+    """Accept any value, for a keyword that code_aster takes and that changes nothing here."""

@@ -12,9 +12,11 @@ from parmesh.parallel.exchange import gather
 
 
 def with_point_groups(mesh: Mesh) -> Mesh:
-    """The mesh, with the node of each POI1 cell in node groups named like the cell's groups.
+    """Return the mesh with a group of nodes for each group of POI1 cells, under the same name.
 
-    Collective. Every rank passes its part of the mesh, and its ghost nodes get the groups too.
+    It is collective. Each rank passes its subdomain, and gets the same nodes and cells with the new
+    groups, on ghost nodes too. Every rank receives the global node id and the family of each POI1
+    cell that is in a group.
     """
     comm, nodes, cells = mesh._comm, mesh.nodes, mesh.cells
     if "POI1" not in cells.blocks:

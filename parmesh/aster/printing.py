@@ -32,6 +32,8 @@ _NAME = "IMPR_RESU"
 
 
 def _concept(kind: type) -> Keyword:
+    """Make a keyword that takes an object of this class, which code_aster calls a concept."""
+
     def check(name: str, value: Any) -> Any:
         if not isinstance(value, kind):
             raise OptionError(
@@ -43,22 +45,23 @@ def _concept(kind: type) -> Keyword:
 
 
 def _translated(**words: str) -> Check:
+    """Make a check that accepts code_aster's words, and returns parmesh's word for each."""
     return lambda name, value: words[word(*words)(name, value)]
 
 
 def _angle(name: str, value: Any) -> float:
-    """The manual types angles as text, and command files give numbers."""
+    """Accept an angle as a number, as command files give it, or as text, as the manual has it."""
     with suppress(ValueError):
         value = float(value) if isinstance(value, str) else value
     return real(name, value)
 
 
-def _cell(name: str, value: Any) -> str | int:
+def _cell_name_or_number(name: str, value: Any) -> str | int:
     return text(name, value) if isinstance(value, str) else integer(name, value)
 
 
 def _node_components(name: str, value: Any) -> list[str]:
-    """("N1", "DX", "N2", "DY") or ("N1 DX", "N2 DY")."""
+    """Accept ("N1", "DX", "N2", "DY") or ("N1 DX", "N2 DY"), and return the second form."""
     given: list[str] = several(text)(name, value)
     if len(given) % 2 or any(len(each.split()) > 1 for each in given):
         return given
@@ -91,7 +94,7 @@ _OPTIONS: dict[str, tuple[str, Check]] = {
     **_STEPS,
     "PRECISION": ("precision", real),
     "CRITERE": ("criterion", _translated(RELATIF="relative", ABSOLU="absolute")),
-    "MAILLE": ("cells", several(_cell)),
+    "MAILLE": ("cells", several(_cell_name_or_number)),
     "GROUP_MA": ("groups", several(text)),
     "TYPE_CHAM": ("kind", _KIND),
     "NOM_CMP": ("components", several(text)),
@@ -143,14 +146,14 @@ def IMPR_RESU(**keywords: Any) -> None:
             NUME_MODE, NOEUD_CMP, NOM_CAS, ANGLE, FREQ, LIST_FREQ, INST and LIST_INST; PRECISION
             and CRITERE. For a result or a field: MAILLE or GROUP_MA; TYPE_CHAM; NOM_CMP.
     """
-    comm = _comm(keywords.get("RESU"))
+    comm = _communicator_of_resu(keywords.get("RESU"))
     with comm.sharing_errors(_NAME):
         given = checked(_NAME, keywords, _SYNTAX)
         if not given["RESU"]:
             raise OptionError(f"{_NAME}: RESU cannot be empty; give at least one _F(...)")
         jobs, alarms = [], []
         for operands in given["RESU"]:
-            item, selection = _job(operands, given["PARTIE"])
+            item, selection = _item_and_selection(operands, given["PARTIE"])
             if operands["TOUT_CHAM"] is False and not operands["NOM_CHAM"]:
                 alarms.append(f"{_NAME}: TOUT_CHAM='NON' selects no field of result {item.name}")
             else:
@@ -163,7 +166,8 @@ def IMPR_RESU(**keywords: Any) -> None:
         give_alarms(comm, alarms)
 
 
-def _comm(resu: Any) -> Communicator:
+def _communicator_of_resu(resu: Any) -> Communicator:
+    """Return the communicator of the meshes, fields and results in RESU, before it is checked."""
     occurrences = resu if isinstance(resu, list | tuple) else [resu]
     values = (v for each in occurrences if isinstance(each, Mapping) for v in each.values())
     return communicator_of(
@@ -171,8 +175,8 @@ def _comm(resu: Any) -> Communicator:
     )
 
 
-def _job(operands: dict[str, Any], part: str | None) -> tuple[Any, Selection]:
-    """What one occurrence of RESU writes, and what it selects."""
+def _item_and_selection(operands: dict[str, Any], part: str | None) -> tuple[Any, Selection]:
+    """Return the mesh, field or result of one occurrence of RESU, and what is selected of it."""
     given = {name: value for name, value in operands.items() if value is not None}
     if "NOM_CHAM" in given and given.get("TOUT_CHAM") is False:
         del given["TOUT_CHAM"]

@@ -74,7 +74,7 @@ def LIRE_MAILLAGE(**keywords: Any) -> Mesh:
         chosen, path = _read_options(given), path_of(given["UNITE"])
         comm.on_root(lambda: _require_file(path, given["UNITE"], given["FORMAT"]))
     with warnings.catch_warnings():
-        # They are given below, as from the caller's line.
+        # The alarms are given below, so that they point to the caller's line.
         warnings.simplefilter("ignore", MeshAlarm)
         mesh = read(path, **chosen)
     if given["FORMAT"] == "GMSH":
@@ -88,7 +88,10 @@ def LIRE_MAILLAGE(**keywords: Any) -> Mesh:
 
 
 def _require_file(path: str, number: int, format: str) -> None:
-    """The two slips for which the cure is a keyword. `read` reports all other faults."""
+    """Raise if the unit has no file, or a file in another format than FORMAT says.
+
+    These two messages name the keyword to change. `read` reports all other faults.
+    """
     if not os.path.lexists(path):
         raise InputError(
             f"{path}: there is no such file for unit {number}; bind the unit to the mesh with "
@@ -105,6 +108,7 @@ def _require_file(path: str, number: int, format: str) -> None:
 
 
 def _read_options(given: dict[str, Any]) -> dict[str, Any]:
+    """Translate checked keywords into the options of `read`."""
     for name, format in _FORMAT_OF.items():
         if given[name] != _SYNTAX[name].default and given["FORMAT"] != format:
             raise OptionError(

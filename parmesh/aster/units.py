@@ -1,4 +1,7 @@
-"""Logical units: numbers that stand for files. Each process has its own table."""
+"""Logical units, the numbers by which code_aster's commands refer to files.
+
+Each process has its own table of units, and nothing here is collective.
+"""
 
 import os
 from itertools import count
@@ -19,23 +22,23 @@ _written: dict[int, str] = {}
 
 
 def unit(name: str, value: Any) -> int:
-    """The check of a UNITE keyword."""
+    """Check the value of a UNITE keyword."""
     return whole_number(name, value, 1)
 
 
 def path_of(number: int) -> str:
-    """The file that DEFI_FICHIER bound to a unit; otherwise `fort.<number>`. Not collective."""
+    """Return the path that DEFI_FICHIER bound to a unit, or else `fort.<number>`."""
     return _bound[number][0] if number in _bound else f"fort.{number}"
 
 
 def appends(number: int) -> bool:
-    """Whether a unit has begun its file, or was bound with ACCES='APPEND'. Not collective."""
+    """Tell whether a unit has already written to its file, or was bound with ACCES='APPEND'."""
     begun = _written.get(number) == os.path.realpath(path_of(number))
     return begun or (number in _bound and _bound[number][1] == "APPEND")
 
 
 def note_written(number: int) -> None:
-    """Make later output on a unit follow what its file now holds. Not collective."""
+    """Record that a unit has written to its file, so that later output is appended."""
     _written[number] = os.path.realpath(path_of(number))
 
 

@@ -1,4 +1,4 @@
-"""A parser that speaks once however many ranks there are, and helps with a mistyped word."""
+"""An argument parser that prints on one rank only, and suggests the word that was meant."""
 
 import argparse
 from collections.abc import Sequence
@@ -10,13 +10,13 @@ from parmesh.parallel.launch import speaks
 
 
 class Parser(argparse.ArgumentParser):
-    """Raises an `OptionError` where argparse would print its usage. Nothing is collective."""
+    """A parser that raises `OptionError` where argparse would exit. Nothing is collective."""
 
     def read_command(self, words: Sequence[str]) -> argparse.Namespace:
-        """The arguments of a command, each of which has its own parser as its default `parser`."""
+        """Parse a whole command line. Each command sets its own parser as the default `parser`."""
         arguments, unknown = self.parse_known_args(words)
         if unknown:
-            arguments.parser.refuse(unknown)
+            arguments.parser._refuse(unknown)
         require_one_output(arguments.parser, arguments)
         return arguments
 
@@ -29,10 +29,10 @@ class Parser(argparse.ArgumentParser):
             # A flag that is said to be missing may only be mistyped.
             unknown = [word for word in args if self._hint(word)]
             if unknown and "required" in str(error) and f"`{self.prog} --help`" in str(error):
-                self.refuse(unknown)
+                self._refuse(unknown)
             raise
 
-    def refuse(self, unknown: Sequence[str]) -> NoReturn:
+    def _refuse(self, unknown: Sequence[str]) -> NoReturn:
         """Raise for words that are no arguments, and name the flag nearest to the first."""
         hint = next(filter(None, map(self._hint, unknown)), "")
         self.error(f"unrecognized arguments: {' '.join(unknown)}{hint}")

@@ -25,9 +25,10 @@ def load_numpy() -> None:
 
 
 def _sorts_slowly() -> bool:
-    """On AMD's Zen 4, NumPy's AVX-512 sort takes five times as long as its AVX2 sort.
+    """Tell whether NumPy's AVX-512 code should be turned off, and can be.
 
-    Only a wheel is known to load without AVX-512; a site's own build may require it.
+    On AMD's Zen 4, its AVX-512 sort takes five times as long as its AVX2 sort. Only a wheel is
+    known to load without AVX-512, whereas a site's own build may require it.
     """
     with suppress(OSError), open("/proc/cpuinfo") as file:
         first = file.read(4096).partition("\n\n")[0].split()

@@ -1,4 +1,4 @@
-"""What parmesh raises and warns. Each takes one argument, its message."""
+"""The errors and the warning of parmesh. Each takes one argument, its message."""
 
 from collections.abc import Iterable
 
@@ -24,7 +24,7 @@ class SetupError(ParmeshError):
 
 
 class RankError(ParmeshError):
-    """A rank ran out of memory or met an unforeseen exception, which is the cause there."""
+    """A rank ran out of memory or met an unexpected exception, which is `__cause__` there."""
 
 
 class MeshAlarm(UserWarning):
@@ -32,7 +32,7 @@ class MeshAlarm(UserWarning):
 
 
 def suggestion(given: object, known: Iterable[str]) -> str:
-    """A remark for a message that names the known word nearest to `given`; empty if none is."""
+    """Return " (did you mean ...?)" with the known word nearest to `given`, or "" if none is."""
     from difflib import get_close_matches
 
     by_capitals = {word.upper(): word for word in sorted(known)}

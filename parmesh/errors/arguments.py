@@ -13,7 +13,7 @@ PathLike = str | os.PathLike[str]
 
 
 def word(option: str, value: object, allowed: Sequence[str]) -> str:
-    """The allowed word that `value` spells, in any letter case."""
+    """Return the allowed word that `value` spells, in any letter case."""
     for choice in allowed:
         if isinstance(value, str) and value.lower() == choice.lower():
             return choice
@@ -22,21 +22,21 @@ def word(option: str, value: object, allowed: Sequence[str]) -> str:
 
 
 def whole_number(option: str, value: object, least: int) -> int:
-    """`value` as an int, if it is a whole number of `least` or more."""
+    """Return `value` as an int. It must be a whole number of `least` or more."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise OptionError(f"{option} cannot be {value!r}; use a whole number, {least} or more")
     return int(value)
 
 
 def ratio(option: str, value: object) -> float:
-    """`value` as a float, if it lies between 0 and 1."""
+    """Return `value` as a float. It must lie between 0 and 1."""
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= 1:
         raise OptionError(f"{option} cannot be {value!r}; use a number from 0 to 1")
     return float(value)
 
 
 def path_text(option: str, value: object) -> str:
-    """`value` as a string, if it is a path."""
+    """Return `value` as a string. It must be a path."""
     if isinstance(value, str | bytes | os.PathLike):
         text = os.fsdecode(value)
         if text and "\0" not in text:

@@ -6,9 +6,10 @@ from parmesh.arrays import Array
 
 
 def chain(following: Array) -> Array:
-    """0, `following[0]`, and so on, until it leaves the array. Not collective.
+    """Return the indices 0, `following[0]`, `following[following[0]]`, ... within the array.
 
-    Each entry is above its own index. Each step doubles the stride.
+    Each entry of `following` must be greater than its own index. The chain is followed by pointer
+    doubling, in a logarithmic number of passes. It is not collective.
     """
     end = len(following)
     jumps, found = np.append(np.minimum(following, end), end), np.zeros(1, np.intp)

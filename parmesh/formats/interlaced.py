@@ -2,7 +2,7 @@
 
 from parmesh.mesh.cell_types import CELL_TYPES, corner_sets
 
-# The corners amid which each node of a second-order cell stands.
+# Each node of a second-order cell, given by the corners in whose middle it lies.
 _SUPPORTS = {
     "SEG": "0 01 1",
     "TRIA": "0 01 1 12 2 20 012",
@@ -16,7 +16,7 @@ _SUPPORTS = {
 
 
 def interlaced_columns(kind: str) -> list[int]:
-    """Where that order keeps each of our nodes: `ours = theirs[:, columns]`."""
+    """Return the position of each of our nodes in that order: `ours = theirs[:, columns]`."""
     cell = CELL_TYPES[kind]
     if cell.nodes == cell.corners:
         return list(range(cell.nodes))

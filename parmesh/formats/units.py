@@ -7,7 +7,7 @@ _USUAL = ("m", "inconnu", "inconnue", "unknown", "none")
 
 
 def lost_units(path: str, header: Header) -> list[str]:
-    """The alarm, if the axes have a unit other than the metre, for a file that holds none."""
+    """Return an alarm if the axes have a unit other than the metre, which the file cannot hold."""
     given = dict.fromkeys(unit.strip() for _, unit in header.axes)
     units = [unit for unit in given if unit.isalpha() and unit.lower() not in _USUAL]
     alarm = (

@@ -32,15 +32,16 @@ MAX_MESSAGE_BYTES = 1 << 30
 MAX_PEERS = 32
 
 # These reach the other ranks as they are; any other exception as a `RankError`.
-_FORESEEN = (ParmeshError, MeshAlarm, KeyboardInterrupt, SystemExit, BrokenPipeError)
+_RAISED_UNCHANGED = (ParmeshError, MeshAlarm, KeyboardInterrupt, SystemExit, BrokenPipeError)
 
 
-def _shared_on(error: BaseException) -> set[int]:
-    """The communicators whose every rank has this error, whichever of their wrappers shared it."""
-    return cast(set[int], vars(error).setdefault("_shared_on", set()))
+def _raised_on(error: BaseException) -> set[int]:
+    """Return the handles of the communicators on which every rank has raised this error."""
+    return cast(set[int], vars(error).setdefault("_raised_on", set()))
 
 
-def _pieces(array: Array) -> list[Array]:
+def _byte_chunks(array: Array) -> list[Array]:
+    """Return views of an array's bytes, none of which is longer than `MAX_MESSAGE_BYTES`."""
     if not array.flags.c_contiguous:
         raise ValueError("a message must be a contiguous array")
     raw = array.reshape(-1).view(np.uint8)
@@ -48,15 +49,19 @@ def _pieces(array: Array) -> list[Array]:
 
 
 class Communicator:
-    """The ranks of a communicator. Making one, and every method, is collective."""
+    """A wrapper of an MPI communicator, whose collectives raise on all ranks if one has failed.
+
+    Making one is collective, and so is every method that does not say otherwise. Messages travel on
+    `duplicate`, so they never meet those of the caller.
+    """
 
     def __init__(self, comm: MPI.Intracomm | None = None) -> None:
         comm = MPI.COMM_WORLD if comm is None else comm
         if not isinstance(comm, MPI.Intracomm) or comm == MPI.COMM_NULL:
             raise OptionError(f"comm cannot be {comm!r}; pass an mpi4py intracommunicator")
         require_joined(comm)
-        self._given, self._copy = comm, private_copy(comm)
-        self.duplicate = self._copy.comm
+        self._given, self._private = comm, private_copy(comm)
+        self.duplicate = self._private.comm
         self.rank: int = comm.Get_rank()
         self.size: int = comm.Get_size()
         self.is_root = self.rank == 0
@@ -67,38 +72,40 @@ class Communicator:
 
     @property
     def mpi(self) -> MPI.Intracomm:
-        """The caller's communicator; once that is freed, its duplicate. Not collective."""
-        return self.duplicate if self._copy.original_is_freed else self._given
+        """The caller's communicator, or its duplicate once it is freed. It is not collective."""
+        return self.duplicate if self._private.original_is_freed else self._given
 
     def new_label(self) -> int:
-        """A number that is the same on all ranks, and new for this communicator."""
+        """Return a number that is the same on all ranks, and new for this communicator."""
         self.check_errors()
-        return self._copy.error_checks
+        return self._private.error_checks
 
     @staticmethod
     def serial() -> "Communicator":
-        """A comm of this rank only. Not collective."""
+        """Return a communicator that has this rank alone. It is not collective."""
         return Communicator(MPI.COMM_SELF)
 
     @contextmanager
     def sharing_errors(self, subject: str = "") -> Iterator[None]:
-        """Raise on all ranks what any rank raises in the block; the lowest such rank speaks.
+        """Raise on all ranks what any rank raises in the block.
 
-        Blocks nest. Put one inside any `with` or `try` whose clean-up is itself collective.
-        An unforeseen exception becomes a `RankError` whose message starts with `subject`.
+        If several ranks fail, the error of the lowest is raised. An unexpected exception becomes a
+        `RankError` whose message starts with `subject`. Blocks may nest. Put one inside any `with`
+        or `try` whose clean-up is itself collective.
         """
         with interrupts_held_back() if self.size > 1 else nullcontext():
             try:
                 yield
             except BaseException as error:
-                if isinstance(error, GeneratorExit) or self.duplicate.handle in _shared_on(error):
+                if isinstance(error, GeneratorExit) or self.duplicate.handle in _raised_on(error):
                     raise
-                self.check_errors(self._shareable(error, subject))
+                self.check_errors(self._for_all_ranks(error, subject))
             else:
                 self.check_errors()
 
-    def _shareable(self, error: BaseException, subject: str) -> BaseException:
-        if isinstance(error, _FORESEEN):
+    def _for_all_ranks(self, error: BaseException, subject: str) -> BaseException:
+        """Return the exception that all ranks are to raise for this rank's `error`."""
+        if isinstance(error, _RAISED_UNCHANGED):
             return error
         rank = MPI.COMM_WORLD.Get_rank() if self.mpi == MPI.COMM_SELF else self.rank
         where = f"{subject}: " * bool(subject) + f"rank {rank}"
@@ -112,17 +119,20 @@ class Communicator:
         return shared
 
     def check_errors(self, error: BaseException | None = None) -> None:
-        """Raise if any rank has failed. Call it just before using another library's collective."""
+        """Raise on all ranks if any rank passes an error or has been interrupted.
+
+        Call it just before a collective of another library, such as HDF5.
+        """
         if interrupted():
             error = KeyboardInterrupt()
         self._status[0] = self.size if error is None else self.rank
         self.duplicate.Allreduce(self._status, self._answer, MPI.MIN)
-        self._copy.error_checks += 1
+        self._private.error_checks += 1
         first = int(self._answer[0])
         if first < self.size:
             kind, arguments = self.duplicate.bcast(error and (type(error), error.args), first)
             shared = error if first == self.rank and error else kind(*arguments)
-            _shared_on(shared).add(self.duplicate.handle)
+            _raised_on(shared).add(self.duplicate.handle)
             raise shared
 
     def _reduce(self, value: Amount, operation: MPI.Op) -> Amount:
@@ -134,23 +144,31 @@ class Communicator:
         return reduced
 
     def sum(self, value: Amount) -> Amount:
-        """The sum over the ranks. The type, and an array's shape, must be the same on all."""
+        """Return the sum of the ranks' values, entry by entry.
+
+        Each rank passes a number, or an array of the same dtype and shape as the others. Every rank
+        gets the same result, of that type and shape.
+        """
         return self._reduce(value, MPI.SUM)
 
     def max(self, value: Amount) -> Amount:
-        """The largest over the ranks, entry by entry."""
+        """Return the largest of the ranks' values, entry by entry. Shapes are as for `sum`."""
         return self._reduce(value, MPI.MAX)
 
     def min(self, value: Amount) -> Amount:
-        """The smallest over the ranks, entry by entry."""
+        """Return the smallest of the ranks' values, entry by entry. Shapes are as for `sum`."""
         return self._reduce(value, MPI.MIN)
 
     def any(self, flag: object) -> bool:
-        """Whether `flag` is true on some rank."""
+        """Return, on every rank, whether `flag` is true on at least one rank."""
         return self.max(int(bool(flag))) > 0
 
     def exscan(self, values: Array) -> Array:
-        """The sum over the lower ranks."""
+        """Return the sum of the arrays of the lower ranks, entry by entry.
+
+        All ranks pass arrays of one dtype and shape, and each gets such an array. Rank 0 gets
+        zeros.
+        """
         mine = np.ascontiguousarray(values)
         result = np.zeros_like(mine)
         self.check_errors()
@@ -158,7 +176,11 @@ class Communicator:
         return np.zeros_like(mine) if self.is_root else result
 
     def allgather(self, values: Sequence[int] | Array) -> Array:
-        """Every rank's integers, as a (ranks, len(values)) array."""
+        """Give every rank the integers of all ranks.
+
+        Each rank passes k integers, with the same k on all ranks. Every rank gets the same (ranks,
+        k) int64 array, whose row r comes from rank r.
+        """
         mine = np.array(values, np.int64)
         result = np.empty((self.size, len(mine)), np.int64)
         self.check_errors()
@@ -166,7 +188,11 @@ class Communicator:
         return result
 
     def alltoall(self, counts: Array) -> Array:
-        """Given an integer for each rank, the integer that each rank has for this one."""
+        """Send one integer from each rank to each rank.
+
+        Each rank passes a (ranks,) array, whose entry r goes to rank r. It gets a (ranks,) int64
+        array, whose entry r comes from rank r.
+        """
         mine = np.ascontiguousarray(counts, np.int64)
         result = np.empty_like(mine)
         self.check_errors()
@@ -174,43 +200,59 @@ class Communicator:
         return result
 
     def broadcast(self, value: T, source: int = 0) -> T:
-        """One rank's value. It is pickled: not for bulk data."""
+        """Give every rank a copy of the value that rank `source` passes.
+
+        What the other ranks pass is ignored. The value is pickled, so it must be small.
+        """
         packed = pickle.dumps(value if self.rank == source else None, pickle.HIGHEST_PROTOCOL)
         self.check_errors()
         return cast(T, pickle.loads(self.duplicate.bcast(packed, source)))
 
     def allgather_objects(self, value: T) -> list[T]:
-        """Every rank's value, on every rank. They are pickled: not for bulk data."""
+        """Give every rank the list of all ranks' values, in rank order.
+
+        Each rank passes one value. It is pickled, so it must be small.
+        """
         packed = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
         self.check_errors()
         return [pickle.loads(each) for each in self.duplicate.allgather(packed)]
 
     def on_root(self, work: Callable[[], T]) -> T:
-        """Run `work` on rank 0 only and broadcast its small result."""
+        """Call `work` on rank 0 alone, and give its result, which must be small, to every rank."""
         return cast(T, self.broadcast(work() if self.is_root else None))
 
     def sendrecv(self, sends: Messages, receives: Messages, *, check_errors: bool = True) -> None:
-        """Send and fill contiguous arrays, given as (other rank, array), of any size and type.
+        """Exchange arrays between pairs of ranks, and return when all have arrived.
 
-        Without the error check only the ranks named take part.
+        Each rank passes the arrays to send and the arrays to fill, both as pairs (other rank,
+        contiguous array). An array may have any dtype and size, but it must have as many bytes as
+        its counterpart on the other rank. Several arrays between two ranks are matched in the order
+        of the lists.
+
+        With `check_errors=False` the call is not collective: only the ranks that are named take
+        part.
         """
-        # A message goes in the wave of its distance around the ring, which both its ends know.
-        span = MAX_PEERS if len(sends) + len(receives) > 2 * MAX_PEERS else self.size
-        waves: dict[int, list[tuple[Callable[..., MPI.Request], Array, int]]] = {}
-        for post, way, messages in (
+        # The round of a message follows from the distance between its two ranks, which both know.
+        round_size = MAX_PEERS if len(sends) + len(receives) > 2 * MAX_PEERS else self.size
+        rounds: dict[int, list[tuple[Callable[..., MPI.Request], Array, int]]] = {}
+        for post, direction, messages in (
             (self.duplicate.Irecv, -1, receives),
             (self.duplicate.Isend, 1, sends),
         ):
             for rank, array in messages:
-                wave = waves.setdefault(way * (rank - self.rank) % self.size // span, [])
-                wave += [(post, piece, rank) for piece in _pieces(array)]
+                distance = direction * (rank - self.rank) % self.size
+                batch = rounds.setdefault(distance // round_size, [])
+                batch += [(post, piece, rank) for piece in _byte_chunks(array)]
         if check_errors:
             self.check_errors()
-        for _, wave in sorted(waves.items()):
-            MPI.Request.Waitall([post([piece, MPI.BYTE], rank) for post, piece, rank in wave])
+        for _, batch in sorted(rounds.items()):
+            MPI.Request.Waitall([post([piece, MPI.BYTE], rank) for post, piece, rank in batch])
 
     def require_same(self, what: str, value: Any) -> None:
-        """Raise unless every rank passed the same small `value`."""
+        """Raise `OptionError` on each rank whose small `value` differs from that of rank 0.
+
+        Call it inside `sharing_errors`, which passes the error on to the other ranks.
+        """
         expected = self.broadcast(value)
         if expected != value:
             raise OptionError(

@@ -1,6 +1,8 @@
 """Moving rows of arrays between ranks.
 
-The arrays given to one collective call must have the same dtype and trailing shape on all ranks.
+A row is an entry along an array's first axis. In a shape such as (n, ...), the count of rows n may
+differ between ranks and may be zero. The dtype and the trailing shape, written "...", must be the
+same on all ranks of one call.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -14,32 +16,47 @@ from parmesh.parallel.ranges import Ranges
 
 # Up to this many ranks, a pass over the rows for each is faster than a sort.
 _FEW_RANKS = 3
-# More bytes than a piece for `stream_to_root` can have.
+# A piece that `stream_to_root` is given has fewer bytes than this.
 _PIECE_LIMIT = 1 << 40
 
 
-def _shares(counts: Array) -> dict[int, slice]:
+def _slices_by_rank(counts: Array) -> dict[int, slice]:
+    """Given the count of consecutive rows for each rank, return the slices that are not empty."""
     starts = starts_of(counts)
     return {r: slice(starts[r], starts[r + 1]) for r in np.flatnonzero(counts).tolist()}
 
 
 class Route:
-    """A plan that sends each row to one rank, and can carry answers back.
+    """The pattern of an all-to-all exchange: it sends each row to one rank, and replies back.
 
-    Rows arrive by source rank, and within that in the order of sending.
+    One route serves any number of arrays that have the same rows. A rank sends `sent` rows and
+    receives `received` rows, of which `received_counts[r]` come from rank r. They arrive sorted by
+    the rank that sent them, and then in the order of sending.
+
     Making a route, `send` and `reply` are collective.
     """
 
     def __init__(self, comm: Communicator, counts: Array, order: Array | None = None) -> None:
-        """Send the first `counts[0]` rows to rank 0, and so on; if given, the rows `order`."""
+        """Make a route for rows that are sorted by destination, or that `order` sorts.
+
+        Each rank passes a (ranks,) array `counts`. Its first `counts[0]` rows go to rank 0, the
+        next `counts[1]` to rank 1, and so on. If `order` is given, it is a (sent,) array of row
+        indices, and the rows are taken in that order.
+        """
         self.comm, self.order = comm, order
         self.received_counts = comm.alltoall(counts)
-        self._out, self._in = _shares(counts), _shares(self.received_counts)
+        self._send_slices, self._receive_slices = (
+            _slices_by_rank(counts),
+            _slices_by_rank(self.received_counts),
+        )
         self.sent, self.received = int(counts.sum()), int(self.received_counts.sum())
 
     @staticmethod
     def to(comm: Communicator, ranks: Array) -> "Route":
-        """Send row i to `ranks[i]`, or nowhere if that is the count of ranks."""
+        """Make a route that sends row i to rank `ranks[i]`.
+
+        Each rank passes an (n,) array of ranks. A row whose entry is `comm.size` is not sent.
+        """
         if comm.size == 1 and not ranks.any():
             return Route(comm, np.array([len(ranks)]))
         if comm.size <= _FEW_RANKS:
@@ -53,44 +70,59 @@ class Route:
 
     @staticmethod
     def by_id(comm: Communicator, ranges: Ranges, ids: Array) -> "Route":
-        """Send row i to the rank whose range holds `ids[i]`."""
+        """Make a route that sends row i to the rank whose range holds `ids[i]`.
+
+        Each rank passes an (n,) array of ids below `ranges.total`, in any order.
+        """
         if (ids[1:] >= ids[:-1]).all():
             return Route(comm, np.diff(np.searchsorted(ids, ranges.bounds)))
         return Route.to(comm, ranges.rank_of(ids))
 
     def sources(self) -> Array:
-        """The rank that each received row came from. Not collective."""
+        """Return the rank that sent each row, as a (received,) array. It is not collective."""
         return np.repeat(np.arange(self.comm.size, dtype=np.int32), self.received_counts)
 
     def send(self, rows: Array) -> Array:
-        """The rows that this rank receives, as a new array."""
+        """Send each row to its rank.
+
+        Each rank passes an (n, ...) array with the rows that the route was made for. It gets a new
+        (received, ...) array.
+        """
         me, rows = self.comm.rank, np.ascontiguousarray(rows)
         result = np.empty((self.received, *rows.shape[1:]), rows.dtype)
         sends = []
-        for rank, share in self._out.items():
+        for rank, share in self._send_slices.items():
             if self.order is not None:
-                piece = take(rows, self.order[share], result[self._in[me]] if rank == me else None)
+                piece = take(
+                    rows,
+                    self.order[share],
+                    result[self._receive_slices[me]] if rank == me else None,
+                )
             elif rank == me:
-                result[self._in[me]] = rows[share]
+                result[self._receive_slices[me]] = rows[share]
             else:
                 piece = rows[share]
             if rank != me:
                 sends.append((rank, piece))
-        self.comm.sendrecv(sends, [(r, result[s]) for r, s in self._in.items() if r != me])
+        self.comm.sendrecv(
+            sends, [(r, result[s]) for r, s in self._receive_slices.items() if r != me]
+        )
         return result
 
     def reply(self, answers: Array, out: Array | None = None) -> Array:
-        """Given an answer to each received row, the answer to each row that this rank sent.
+        """Send an answer to each received row back to the rank that the row came from.
 
-        If some rows were not sent, `out` must be given, and keeps its values in those.
+        Each rank passes a (received, ...) array. It gets an (n, ...) array, whose row i answers row
+        i of the array that it would pass to `send`. If the route leaves some rows unsent, the rank
+        must pass that array as `out`, and those rows keep their values.
         """
         me, answers = self.comm.rank, np.ascontiguousarray(answers)
         back = np.empty((self.sent, *answers.shape[1:]), answers.dtype)
-        if me in self._out:
-            back[self._out[me]] = answers[self._in[me]]
+        if me in self._send_slices:
+            back[self._send_slices[me]] = answers[self._receive_slices[me]]
         self.comm.sendrecv(
-            [(rank, answers[share]) for rank, share in self._in.items() if rank != me],
-            [(rank, back[share]) for rank, share in self._out.items() if rank != me],
+            [(rank, answers[share]) for rank, share in self._receive_slices.items() if rank != me],
+            [(rank, back[share]) for rank, share in self._send_slices.items() if rank != me],
         )
         if self.order is None and out is None:
             return back
@@ -101,23 +133,40 @@ class Route:
 
 
 class Lookup:
-    """Reads rows, by id, of arrays that are spread over the ranks in ranges. Collective."""
+    """Fetches rows, by id, of arrays of which each rank holds one range.
+
+    One lookup serves any number of arrays with the same ranges. `route` leads from the ids to the
+    ranks that hold them. `asked` is a (route.received,) array of the rows that are asked of this
+    rank, as indices into its own range.
+    """
 
     def __init__(self, comm: Communicator, ranges: Ranges, ids: Array) -> None:
+        """Tell the ranks which of their rows are wanted. It is collective.
+
+        Each rank passes an (n,) array of ids, in any order and with any repeats.
+        """
         self.route = Route.by_id(comm, ranges, ids)
         self.asked = self.route.send(ids.astype(np.int64, copy=False)) - ranges.start
 
     def get(self, share: Array) -> Array:
-        """The rows at the ids, given this rank's share of the array."""
+        """Fetch the rows at this rank's ids. It is collective.
+
+        Each rank passes its range of the array, of shape (ranges.count, ...). It gets an (n, ...)
+        array, whose row i is the row with id `ids[i]`.
+        """
         return self.route.reply(take(share, self.asked))
 
 
 def gather(comm: Communicator, rows: Array, ranks: Sequence[int]) -> Array:
-    """All ranks' rows, in rank order, on each of `ranks`; no rows elsewhere. Collective."""
+    """Join the rows of all ranks, in rank order, on each of `ranks`. It is collective.
+
+    Each rank passes an (n, ...) array and the same `ranks`. A rank among those gets a (sum of all
+    n, ...) array, and any other gets a (0, ...) array.
+    """
     rows = np.ascontiguousarray(rows)
     counts = comm.allgather([len(rows)])[:, 0] * (comm.rank in ranks)
     result = np.empty((int(counts.sum()), *rows.shape[1:]), rows.dtype)
-    shares = _shares(counts)
+    shares = _slices_by_rank(counts)
     if comm.rank in shares:
         result[shares.pop(comm.rank)] = rows
     comm.sendrecv(
@@ -128,10 +177,10 @@ def gather(comm: Communicator, rows: Array, ranks: Sequence[int]) -> Array:
 
 
 def stream_to_root(comm: Communicator, pieces: Iterable[bytes]) -> Iterator[bytes]:
-    """Yield on rank 0 every rank's pieces, in rank order, holding one at a time.
+    """Yield on rank 0 the pieces of all ranks, in rank order, one at a time. It is collective.
 
-    Collective: every rank must run the loop to its end, though only rank 0 enters its body.
-    Making a piece must not be collective.
+    Each rank passes any number of byte strings, and must make them without a collective call. Every
+    rank must run the loop to its end, although only rank 0 enters its body.
     """
     remaining = (piece for piece in pieces if piece)
     piece = next(remaining, b"")
@@ -155,5 +204,5 @@ def stream_to_root(comm: Communicator, pieces: Iterable[bytes]) -> Iterator[byte
 
 
 def windows(total: int, size: int) -> Iterator[tuple[int, int]]:
-    """(start, stop) pairs of at most `size` that cover `total` ids. Not collective."""
+    """Yield ranges (start, stop) of at most `size` ids that cover `total`. It is not collective."""
     return pairwise([*range(0, total, size), total])

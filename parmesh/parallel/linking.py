@@ -20,7 +20,7 @@ _SYMBOL_BYTES = 24
 # What `dladdr1` takes to return the dynamic linker's record of a library.
 _LINK_MAP = 2
 
-# All that is loaded globally, the C library included.
+# This handle reaches every library that is loaded globally, the C library included.
 process = ctypes.CDLL(None)
 
 
@@ -42,24 +42,24 @@ def import_apart(module: str, symbol: str) -> ModuleType:
 
 
 def address_of(function: Any) -> int:
-    """Where the code of a `ctypes` function starts."""
+    """Return the address of the code of a `ctypes` function."""
     return ctypes.cast(function, ctypes.c_void_p).value or 0
 
 
-def _word(address: int) -> ctypes.c_uint64:
+def _pointer_at(address: int) -> ctypes.c_uint64:
     return ctypes.c_uint64.from_address(address)
 
 
 def _call_table(function: Any) -> Iterator[tuple[str, int]]:
-    """The symbols that a function's library looks up, each with the place of its address."""
+    """Yield each symbol that a function's library imports, and where it stores its address."""
     details, record = (ctypes.c_void_p * 4)(), ctypes.c_void_p()
     process.dladdr1(function, details, ctypes.byref(record), _LINK_MAP)
     if not record.value:
         return
-    base, entry = _word(record.value).value, _word(record.value + 16).value
+    base, entry = _pointer_at(record.value).value, _pointer_at(record.value + 16).value
     section = {}
-    while tag := _word(entry).value:
-        section[tag] = _word(entry + 8).value
+    while tag := _pointer_at(entry).value:
+        section[tag] = _pointer_at(entry + 8).value
         entry += 16
 
     def start(tag: int) -> int:
@@ -91,22 +91,26 @@ class Redirection:
     """
 
     def __init__(self, function: Any, targets: Mapping[str, Any]) -> None:
-        """`function` is any one of the library's; `targets` has a `ctypes` function by name."""
-        able = (
+        """Prepare to redirect the library that holds `function`.
+
+        `targets` maps the name of each function to replace to the `ctypes` function to call
+        instead.
+        """
+        supported = (
             hasattr(process, "dladdr1")
             and (sys.byteorder, ctypes.sizeof(ctypes.c_void_p)) == ("little", 8)
             and os.path.exists("/proc/self/maps")
         )
         self._places = [
             (place, _is_writable(place), address_of(targets[name]))
-            for name, place in (_call_table(function) if able else ())
+            for name, place in (_call_table(function) if supported else ())
             if name in targets
         ]
 
     @contextmanager
     def applied(self) -> Iterator[None]:
         """Redirect the calls during the block."""
-        before = [_word(place).value for place, _, _ in self._places]
+        before = [_pointer_at(place).value for place, _, _ in self._places]
         try:
             for place, writable, target in self._places:
                 _overwrite(place, writable, target)
@@ -119,7 +123,7 @@ class Redirection:
 def _overwrite(place: int, writable: bool, value: int) -> None:
     page = ctypes.c_void_p(place - place % mmap.PAGESIZE), ctypes.c_size_t(mmap.PAGESIZE)
     if writable:
-        _word(place).value = value
+        _pointer_at(place).value = value
     elif process.mprotect(*page, mmap.PROT_READ | mmap.PROT_WRITE) == 0:
-        _word(place).value = value
+        _pointer_at(place).value = value
         process.mprotect(*page, mmap.PROT_READ)

@@ -15,26 +15,29 @@ from typing import Any, NoReturn
 from parmesh.parallel.linking import process
 
 # Batch systems announce the end of a job's time with the last three.
-_KILLING = (
+_TERMINATING_SIGNALS = (
     signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2, signal.SIGXCPU,
 )  # fmt: skip
 
-# More than any system's `struct sigaction` takes.
+# No system's `struct sigaction` takes as many bytes as this.
 _ACTION_BYTES = 256
 
-_undoings: list[Callable[[], None]] = []
-_held_back: list[int] = []
+_cleanups: list[Callable[[], None]] = []
+_pending_interrupts: list[int] = []
 
 
-def _action(number: int) -> "ctypes.Array[ctypes.c_char]":
-    """The system's record of what a signal does: the C handler, its mask and its flags."""
+def _sigaction_of(number: int) -> "ctypes.Array[ctypes.c_char]":
+    """Return the system's record of what a signal does: the C handler, its mask and its flags."""
     action = ctypes.create_string_buffer(_ACTION_BYTES)
     process.sigaction(number, None, action)
     return action
 
 
 def _set_handler(number: int, handler: Any, action: "ctypes.Array[ctypes.c_char]") -> None:
-    """`signal.signal` also resets the system's record, where `faulthandler` may have its own."""
+    """Set Python's handler of a signal, and then make `action` the system's record of it.
+
+    `signal.signal` alone would reset that record, where `faulthandler` may have its own handler.
+    """
     signal.signal(number, handler)
     process.sigaction(number, action, None)
 
@@ -46,8 +49,8 @@ def replacing(number: int, usual: Any, handler: Any) -> Iterator[bool]:
     if not in_main_thread or signal.getsignal(number) != usual:
         yield False
         return
-    # Between two of Python's functions, the system has nothing to learn.
-    before, within_python = _action(number), callable(usual) and callable(handler)
+    # If one Python function replaces another, the system's record can stay as it is.
+    before, within_python = _sigaction_of(number), callable(usual) and callable(handler)
     if within_python:
         _set_handler(number, handler, before)
     else:
@@ -56,24 +59,27 @@ def replacing(number: int, usual: Any, handler: Any) -> Iterator[bool]:
         yield True
     finally:
         if signal.getsignal(number) == handler:
-            _set_handler(number, usual, _action(number) if within_python else before)
+            _set_handler(number, usual, _sigaction_of(number) if within_python else before)
 
 
-def _hold_back(number: int, _frame: object) -> None:
+def _defer_interrupt(number: int, _frame: object) -> None:
     if interrupted():
         raise KeyboardInterrupt
-    _held_back.append(number)
+    _pending_interrupts.append(number)
 
 
 def interrupted() -> bool:
-    """Whether a Ctrl-C was held back since the last call."""
-    return bool(_held_back and _held_back.pop())
+    """Tell whether a Ctrl-C has been held back since the last call."""
+    return bool(_pending_interrupts and _pending_interrupts.pop())
 
 
 @contextmanager
 def interrupts_held_back() -> Iterator[None]:
-    """Keep a first Ctrl-C for `interrupted`, or for the end of the block; a second acts at once."""
-    with replacing(signal.SIGINT, signal.default_int_handler, _hold_back) as outermost:
+    """Hold a Ctrl-C back until `interrupted` is called or the block ends.
+
+    A second Ctrl-C raises `KeyboardInterrupt` at once.
+    """
+    with replacing(signal.SIGINT, signal.default_int_handler, _defer_interrupt) as outermost:
         try:
             yield
         finally:
@@ -83,21 +89,27 @@ def interrupts_held_back() -> Iterator[None]:
 
 
 def _undo_and_exit(number: int, _frame: object = None) -> NoReturn:
-    for undo in list(_undoings):
+    for undo in list(_cleanups):
         with suppress(OSError):
             undo()
     os._exit(128 + number)
 
 
 def _is_unhandled(number: int) -> bool:
-    """`signal.getsignal` knows nothing of the handlers that C libraries, such as MPI, set."""
+    """Tell whether a signal has its default action.
+
+    `signal.getsignal` cannot tell, since it misses the handlers that C libraries such as MPI set.
+    """
     handler_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int)(("PyOS_getsig", ctypes.pythonapi))
     return not handler_of(number)
 
 
 @contextmanager
-def _watched(act: Callable[[int], None]) -> Iterator[None]:
-    """Call `act` with each signal in a thread: Python's handlers wait for MPI's calls to end."""
+def _watching_signals(act: Callable[[int], None]) -> Iterator[None]:
+    """Call `act`, in a thread, with the number of each signal that arrives during the block.
+
+    A Python handler would not run until the current call to MPI had returned.
+    """
     reader, writer = os.pipe()
     os.set_blocking(writer, False)
 
@@ -130,21 +142,23 @@ def undone_if_killed(undo: Callable[[], None]) -> Iterator[None]:
     before any does what is to be undone.
     """
     with ExitStack() as stack:
-        _undoings.append(undo)
-        stack.callback(_undoings.remove, undo)
+        _cleanups.append(undo)
+        stack.callback(_cleanups.remove, undo)
         taken = [
             number
-            for number in _KILLING
+            for number in _TERMINATING_SIGNALS
             if _is_unhandled(number)
             and stack.enter_context(replacing(number, signal.SIG_DFL, _undo_and_exit))
         ]
         if taken:
-            stack.enter_context(_watched(lambda n: _undo_and_exit(n) if n in taken else None))
+            stack.enter_context(
+                _watching_signals(lambda n: _undo_and_exit(n) if n in taken else None)
+            )
         yield
 
 
 def removed_if_killed(path: str) -> AbstractContextManager[None]:
-    """`undone_if_killed` for the making of a temporary file or folder."""
+    """Remove a temporary file or folder if a signal ends the process during the block."""
 
     def remove() -> None:
         aside = f"{path}-killed"

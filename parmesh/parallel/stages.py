@@ -1,15 +1,15 @@
-"""Time spent by stage, and a hook for showing progress. Nothing here is collective."""
+"""Timing the stages of a job, with a hook for showing progress. Nothing here is collective."""
 
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-# Each is called with a stage's name as it starts.
+# Each of these functions is called with the name of a stage when that stage starts.
 listeners: list[Callable[[str], None]] = []
 
 
 class Stages:
-    """This rank's seconds by stage."""
+    """The seconds that this rank has spent in each stage, and the name of the current stage."""
 
     def __init__(self) -> None:
         self.seconds: dict[str, float] = {}

@@ -22,5 +22,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Collective."""
+    """Convert the file and report on it. It is collective."""
     outputs.run_conversion(arguments, from_parts=False)

@@ -22,8 +22,8 @@ EXAMPLES = """\
   mpiexec -n 4 parmesh doctor
   srun --mpi=pmi2 parmesh doctor"""
 
-# Of 8 bytes each: too many for MPI to send eagerly, so that its path for large messages is tried.
-_VALUES = 1 << 17
+# MPI does not send so many 8-byte values eagerly, so its protocol for large messages is tried.
+_MESSAGE_LENGTH = 1 << 17
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Collective."""
+    """Print each finding on rank 0. It is collective."""
     from parmesh.parallel.communicator import Communicator
 
     comm = Communicator()
@@ -47,29 +47,34 @@ def _findings(comm: "Communicator") -> Iterator[tuple[str, str]]:
 
     hosts = len(set(comm.allgather_objects(MPI.Get_processor_name())))
     yield "Job", f"ranks: {comm.size}, machines: {hosts}, launcher: {launch().launcher or 'none'}"
-    for topic, describe in ("parmesh", _own), ("MPI", _mpi), ("HDF5", _hdf5), ("METIS", _metis):
+    for topic, describe in (
+        ("parmesh", _describe_parmesh),
+        ("MPI", _describe_mpi),
+        ("HDF5", _describe_hdf5),
+        ("METIS", _describe_metis),
+    ):
         found = Counter(comm.allgather_objects(describe()))
         for finding, ranks in found.items():
             yield topic, finding + f" (on {ranks} ranks only)" * (len(found) > 1)
-    yield "Exchange", _exchange(comm)
+    yield "Exchange", _try_exchange(comm)
 
 
 @contextmanager
-def _needed(package: str) -> Iterator[None]:
+def _importing(package: str) -> Iterator[None]:
     try:
         yield
     except ImportError as error:
         raise SetupError(f"{package} cannot be loaded ({error}); install it again") from error
 
 
-def _own() -> str:
+def _describe_parmesh() -> str:
     import numpy as np
 
     python = f"Python {sys.version.split()[0]} ({sys.executable})"
     return f"{parmesh.__version__}, on {python}, NumPy {np.__version__}"
 
 
-def _mpi() -> str:
+def _describe_mpi() -> str:
     import mpi4py
 
     from parmesh.parallel.library import library_files, library_name
@@ -78,10 +83,10 @@ def _mpi() -> str:
     return f"{library_name()}{files}, through mpi4py {mpi4py.__version__}"
 
 
-def _hdf5() -> str:
+def _describe_hdf5() -> str:
     from parmesh.parallel.library import library_files
 
-    with _needed("h5py"):
+    with _importing("h5py"):
         from parmesh.formats.hdf5.library import MPIO_SWITCH, h5py, has_mpio, mpio_is_wanted
     driver = "with the mpio driver" if has_mpio() else "without the mpio driver"
     if h5py.get_config().mpi and not has_mpio():
@@ -91,7 +96,7 @@ def _hdf5() -> str:
     return f"{h5py.version.hdf5_version}, through h5py {h5py.__version__}, {driver}"
 
 
-def _metis() -> str:
+def _describe_metis() -> str:
     import numpy as np
 
     from parmesh.graph.metis import load_pymetis, part_graph
@@ -105,10 +110,10 @@ def _metis() -> str:
     return f"through pymetis {pymetis.version}, with {bits}-bit indices"
 
 
-def _exchange(comm: "Communicator") -> str:
+def _try_exchange(comm: "Communicator") -> str:
     import numpy as np
 
-    ranks, values = np.arange(comm.size), np.arange(_VALUES)
+    ranks, values = np.arange(comm.size), np.arange(_MESSAGE_LENGTH)
     counts = comm.alltoall(comm.rank * comm.size + ranks)
     after, before = (comm.rank + 1) % comm.size, (comm.rank - 1) % comm.size
     received = np.zeros_like(values)

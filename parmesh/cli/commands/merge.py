@@ -21,5 +21,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Collective."""
+    """Merge the parts and report on the mesh. It is collective."""
     outputs.run_conversion(arguments, from_parts=True)

@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Collective."""
+    """Read the mesh, and print the report or the JSON object on rank 0. It is collective."""
     from parmesh.api.read import read
     from parmesh.checks.report import print_report
     from parmesh.checks.summary import summary

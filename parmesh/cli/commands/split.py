@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Collective."""
+    """Split the mesh and report on the parts. It is collective."""
     from parmesh.api.settings import checked_settings
     from parmesh.api.split import split_input
     from parmesh.formats.parts.figures import partition_figures

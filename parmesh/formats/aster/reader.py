@@ -1,4 +1,4 @@
-"""An ASTER text mesh (code_aster's U3.01.00) into slabs."""
+"""Reading an ASTER text mesh, as code_aster's manual U3.01.00 defines it, into slabs."""
 
 import re
 from collections.abc import Iterator
@@ -23,7 +23,7 @@ from parmesh.mesh.slab import Slab
 from parmesh.parallel.communicator import Communicator
 
 # Subfiles that old converters and debugging leave, and that hold no mesh.
-_PASSED_OVER = (
+_SKIPPED_SUBFILES = (
     "DEBUG", "DUMP", "GROUP_FA", "MACRO_AR", "MACRO_EL", "MACRO_FA", "MATERIAU", "SYS_COOR",
     "SYS_UNIT",
 )  # fmt: skip
@@ -32,18 +32,18 @@ _GROUP_KEYWORD = re.compile(rb"^[ \t]*(GROUP_NO|GROUP_MA)\s", re.MULTILINE)
 
 
 def read_slab(comm: Communicator, request: Request) -> Slab:
-    """This rank's share of the mesh. Collective."""
+    """Parse the file on rank 0, and give each rank its slab. It is collective."""
     return assemble(comm, request, "aster", lambda: parse(request.path))
 
 
 def parse(path: str) -> Iterator[Piece]:
-    """The pieces of a file. Not collective."""
+    """Yield the nodes, cells and groups of a file, piece by piece. It is not collective."""
     with open_stream(path) as stream:
         yield from _Parser(stream).pieces()
 
 
 def _is_record(keyword: str, words: list[bytes]) -> bool:
-    """Whether the words after a keyword are a node or a cell, rather than heads of columns."""
+    """Tell whether the words after a keyword are a node or a cell, rather than column headings."""
     if len(words) != 1 + values_per_record(keyword):
         return False
     if keyword in DIMENSIONS:
@@ -56,18 +56,18 @@ class _Parser:
         self.stream = stream
         self.title: list[str] = []
         # The lines of titles that look like the start of a subfile.
-        self.swallowed: list[int] = []
+        self.keywords_in_title: list[int] = []
         self.has_nodes = False
         # The line on which each group, by side and name, is defined.
         self.groups: dict[tuple[str, str], int] = {}
-        # For each thing to be alarmed about, the lines where it was seen.
-        self.oddities: dict[str, list[int]] = {}
+        # For the text of each alarm, the lines that it concerns.
+        self.alarm_lines: dict[str, list[int]] = {}
 
-    def _note(self, line: int, oddity: str) -> None:
-        self.oddities.setdefault(oddity, []).append(line)
+    def _add_alarm(self, line: int, alarm: str) -> None:
+        self.alarm_lines.setdefault(alarm, []).append(line)
 
     def _next_words(self) -> tuple[bytes, bytes] | None:
-        """The first word and the rest of the next line that has any."""
+        """Return the first word and the rest of the next line that is not blank or a comment."""
         while (line := self.stream.filled_line()) is not None:
             if words := first_word(line):
                 return words
@@ -76,17 +76,18 @@ class _Parser:
 
     def pieces(self) -> Iterator[Piece]:
         yield from self._subfiles()
-        if not self.has_nodes and self.swallowed:
+        if not self.has_nodes and self.keywords_in_title:
             cause = "the file defines no nodes, since this keyword is read as text of the TITRE"
-            raise self.stream.fault(cause, "put FINSF before it", self.swallowed[0])
-        for line in self.swallowed:
-            self._note(line, "a keyword is read as text of the TITRE; is FINSF missing before it?")
+            raise self.stream.fault(cause, "put FINSF before it", self.keywords_in_title[0])
+        for line in self.keywords_in_title:
+            alarm = "a keyword is read as text of the TITRE; is FINSF missing before it?"
+            self._add_alarm(line, alarm)
         if self._next_words():
-            self._note(self.stream.place, "what follows FIN is not read")
+            self._add_alarm(self.stream.place, "what follows FIN is not read")
         yield About("\n".join(self.title))
-        for oddity, lines in self.oddities.items():
+        for alarm, lines in self.alarm_lines.items():
             yield Alarm(
-                f"line {lines[0]}{f' and {len(lines) - 1} more' * (len(lines) > 1)}: {oddity}"
+                f"line {lines[0]}{f' and {len(lines) - 1} more' * (len(lines) > 1)}: {alarm}"
             )
 
     def _subfiles(self) -> Iterator[Piece]:
@@ -98,8 +99,8 @@ class _Parser:
                 subfile = Subfile(self.stream, keyword, self.stream.place)
                 yield from self._subfile(subfile, *words)
                 if subfile.closed_by == b"FIN":
-                    oddity = f"FIN ends a {keyword} that has no FINSF; check that the file is whole"
-                    self._note(self.stream.place, oddity)
+                    alarm = f"FIN ends a {keyword} that has no FINSF; check that the file is whole"
+                    self._add_alarm(self.stream.place, alarm)
                     return
         raise self.stream.fault(
             "the file stops short, with no FIN", "copy it again, or if it is whole end it with FIN"
@@ -109,14 +110,14 @@ class _Parser:
         keyword = subfile.keyword
         if keyword == "TITRE":
             self._title(subfile, rest)
-        elif keyword in _PASSED_OVER:
-            self._note(subfile.line, f"the subfile {keyword} is not read")
+        elif keyword in _SKIPPED_SUBFILES:
+            self._add_alarm(subfile.line, f"the subfile {keyword} is not read")
             if sum(bool(block.data.strip()) for block in subfile.body()):
                 yield NotCarried(f"the subfile {keyword}")
         elif keyword in KEYWORDS:
             subfile.read_header(rest)
-            if subfile.passed_over:
-                self._note(subfile.passed_over, "not read, since NBLIGE counts it as header")
+            if subfile.skipped_line:
+                self._add_alarm(subfile.skipped_line, "not read, since NBLIGE counts it as header")
             yield from self._group(subfile) if keyword in SIDES else self._records(subfile)
         else:
             raise self.stream.fault(
@@ -138,9 +139,9 @@ class _Parser:
                 break
             lines.append(text)
             if decode(first) in KEYWORDS[1:] and (not rest or b"=" in text or b"_" in first):
-                self.swallowed.append(self.stream.place)
-        if self.swallowed[-1:] == [self.stream.place - 1]:
-            self.swallowed.pop()
+                self.keywords_in_title.append(self.stream.place)
+        if self.keywords_in_title[-1:] == [self.stream.place - 1]:
+            self.keywords_in_title.pop()
         filled = (line.strip() for line in lines if line.strip())
         self.title += map(decode, dropwhile(_TITLE_SETTING.match, filled))
 
@@ -148,12 +149,13 @@ class _Parser:
         words, keyword = subfile.words, subfile.keyword
         self.has_nodes |= keyword in DIMENSIONS
         if _is_record(keyword, words):
-            self._note(subfile.line, "a record follows the keyword; code_aster would not read it")
+            alarm = "a record follows the keyword; code_aster would not read it"
+            self._add_alarm(subfile.line, alarm)
             first = Block(self.stream.path, b" ".join(words) + b"\n", subfile.line)
-            yield from read_records(keyword, [first], self._note)
+            yield from read_records(keyword, [first], self._add_alarm)
         elif len(words) > 1:
-            self._note(subfile.line, "the words after the keyword are not read")
-        yield from read_records(keyword, subfile.body(), self._note)
+            self._add_alarm(subfile.line, "the words after the keyword are not read")
+        yield from read_records(keyword, subfile.body(), self._add_alarm)
 
     def _group(self, subfile: Subfile) -> Iterator[Piece]:
         side, group, words = SIDES[subfile.keyword], len(self.groups), subfile.words

@@ -1,4 +1,7 @@
-"""The body of a subfile of nodes or cells: records of a name and its values. Not collective."""
+"""The body of a subfile of nodes or cells, whose records are a name and its values.
+
+Nothing here is collective.
+"""
 
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -27,12 +30,12 @@ _MARGIN = re.compile(rb"^(.{79}(?:[^\S\n]|\S++))[^\S\n]*+\S.*", re.MULTILINE)
 
 
 def values_per_record(keyword: str) -> int:
-    """How many coordinates or nodes follow a name."""
+    """Return the number of coordinates or nodes that follow a name under this keyword."""
     return DIMENSIONS.get(keyword) or CELL_TYPES[keyword].nodes
 
 
 def _tokens(keyword: str, block: Block) -> Tokens:
-    """The words of a block, in which each coordinate is one word."""
+    """Split a block into words, so that each coordinate is exactly one word."""
     tokens = Tokens(block)
     if keyword not in DIMENSIONS:
         return tokens
@@ -46,14 +49,14 @@ def _tokens(keyword: str, block: Block) -> Tokens:
     return tokens if data is block.data else Tokens(replace(block, data=data))
 
 
-def _overfull(tokens: Tokens, width: int) -> Array:
-    """The first word of each record that does not end with a line."""
+def _overfull_records(tokens: Tokens, width: int) -> Array:
+    """Return the index of the first word of each record that ends in the middle of a line."""
     lines = tokens.lines
     return np.flatnonzero(lines[width::width] == lines[width - 1 : -1 : width]) * width
 
 
 def _wrong_length(keyword: str, tokens: Tokens, first: int) -> InputError:
-    """The error for the record that starts at a word and does not end with a line."""
+    """Make the error for the record that starts at word `first` and has the wrong length."""
     name, wanted = tokens.word(first), values_per_record(keyword)
     alone = tokens.line_starts[:-1][tokens.per_line() == 1]
     for at in (*alone[alone < first].tolist(), first):
@@ -72,7 +75,7 @@ def _wrong_length(keyword: str, tokens: Tokens, first: int) -> InputError:
 
 
 def _rows(keyword: str, tokens: Tokens, count: int) -> NodeRows | CellRows:
-    """The first `count` records."""
+    """Convert the first `count` records into nodes or cells."""
     width = 1 + values_per_record(keyword)
     firsts = slice(0, count * width, width)
     places = tokens.lines[firsts].copy()
@@ -86,21 +89,22 @@ def _rows(keyword: str, tokens: Tokens, count: int) -> NodeRows | CellRows:
 def read_records(
     keyword: str, blocks: Iterable[Block], note: Callable[[int, str], None]
 ) -> Iterator[NodeRows | CellRows]:
-    """The nodes or cells in consecutive blocks. A record starts a line and may run over several.
+    """Yield the nodes or cells of consecutive blocks. A record starts a line and may span several.
 
-    Lines are read whole, unless words past column 80 overfill the records: `note` is then told.
+    Lines are read whole, unless words past column 80 make the records too long. Those words are
+    then left out, and `note` is called with the line and the text of an alarm.
     """
     width = 1 + values_per_record(keyword)
-    begun: Block | None = None
+    unfinished: Block | None = None
     has_margin = False
     for block in blocks:
-        if begun:
-            block = replace(begun, data=begun.data + block.data)
+        if unfinished:
+            block = replace(unfinished, data=unfinished.data + block.data)
         tokens = _tokens(keyword, block)
-        wrong = _overfull(tokens, width)
+        wrong = _overfull_records(tokens, width)
         if (has_margin or len(wrong)) and (found := _MARGIN.search(block.data)):
             cut = _tokens(keyword, replace(block, data=_MARGIN.sub(rb"\1", block.data)))
-            if not len(_overfull(cut, width)):
+            if not len(_overfull_records(cut, width)):
                 if not has_margin:
                     line = block.line + block.data.count(b"\n", 0, found.start())
                     note(line, "words that start past column 80 are not read, as in code_aster")
@@ -110,12 +114,12 @@ def read_records(
         count, left = divmod(len(tokens), width)
         if count:
             yield _rows(keyword, tokens, count)
-        begun = None
+        unfinished = None
         if left:
             data = tokens.block.data
             rest = data[data.rfind(b"\n", 0, tokens.starts[-left]) + 1 :]
-            begun = Block(block.path, rest, int(tokens.lines[-left]))
+            unfinished = Block(block.path, rest, int(tokens.lines[-left]))
             if len(rest) > LONGEST_LINE:
                 break
-    if begun:
+    if unfinished:
         raise _wrong_length(keyword, tokens, len(tokens) - left)

@@ -1,4 +1,4 @@
-"""The frame of an ASTER file: subfiles, each a keyword, a header, a body and FINSF.
+"""The structure of an ASTER file: each subfile is a keyword, a header, a body and FINSF.
 
 Nothing here is collective.
 """
@@ -30,7 +30,7 @@ _KNOWN_KEY = re.compile(rb"NOM|NB?OBJ|NBLIG[ET]|NUM(?:IN|AX)|AUTEUR|DATE|[XYZ]M(
 
 
 def uncommented(text: bytes) -> bytes:
-    """Lines without their comments, and with blanks for commas and for marks that stand alone."""
+    """Remove the comments, and put blanks for commas and for punctuation that stands alone."""
     if b"%" in text:
         text = _COMMENT.sub(b"", text)
     if b"\xa0" in text:
@@ -44,7 +44,7 @@ def uncommented(text: bytes) -> bytes:
 
 
 def plain(text: bytes, marks: bytes = _MARKS) -> bytes:
-    """Lines without their comments, and with blanks for all that separates words."""
+    """Remove the comments, and put blanks for everything that separates words."""
     text = uncommented(text)
     if any(mark in text for mark in marks):
         text = text.translate(bytes.maketrans(marks, b" " * len(marks)))
@@ -52,13 +52,13 @@ def plain(text: bytes, marks: bytes = _MARKS) -> bytes:
 
 
 def first_word(line: bytes) -> tuple[bytes, bytes] | None:
-    """A line's first word and what follows it, if it has a word."""
+    """Return the first word of a line and what follows it, or None if the line has no word."""
     match = _FIRST_WORD.match(uncommented(line).strip(b"\0"))
     return (match[1], match[2]) if match else None
 
 
 def _closing(line: bytes) -> tuple[bytes, bytes] | None:
-    """If a line closes a subfile, its words before that, and the word: FINSF or FIN.
+    """If a line closes a subfile, return the words before FINSF or FIN, and which of these it is.
 
     FIN must stand alone, since it is also a natural name for a node or a group.
     """
@@ -70,7 +70,7 @@ def _closing(line: bytes) -> tuple[bytes, bytes] | None:
 
 
 def _closing_line(data: bytes) -> tuple[int, int, bytes, bytes] | None:
-    """Where the first line that closes a subfile starts and ends, and `_closing` of it."""
+    """Find the first line that closes a subfile, and return its start, its end and `_closing`."""
     if b"F" not in data and b"f" not in data:
         return None
     upper, end = data.upper(), 0
@@ -93,12 +93,12 @@ class Subfile:
     # The other words of the header's lines.
     words: list[bytes] = field(default_factory=list)
     # The first line that NBLIGE makes part of the header though it has no settings.
-    passed_over: int | None = None
+    skipped_line: int | None = None
     # FINSF or FIN, once it has been read.
     closed_by: bytes = b""
 
     def next_line(self) -> bytes:
-        """The next line, which the file must have."""
+        """Read the next line. It is an error if the file ends here."""
         if (line := self.stream.line()) is None:
             raise self._stops_short()
         return line
@@ -114,7 +114,7 @@ class Subfile:
         return _MARKS_AMONG_REALS if self.keyword.startswith("COOR") else _MARKS
 
     def _is_setting(self, pair: re.Match[bytes]) -> bool:
-        """Whether `KEY=value` is a setting, and not two words of data such as `M1=N1`."""
+        """Tell whether `KEY=value` is a setting, and not two words of data such as `M1=N1`."""
         if _KNOWN_KEY.fullmatch(pair[1]):
             return True
         # Any other key must give a number or a quotation, and must not be a node's name.
@@ -126,7 +126,7 @@ class Subfile:
         return b"=" in text and any(map(self._is_setting, _SETTING.finditer(text)))
 
     def _take_settings(self, text: bytes) -> bytes:
-        """Note the settings on a line, and give what else it holds."""
+        """Record the settings on a line, and return the rest of the line."""
 
         def take(pair: re.Match[bytes]) -> bytes:
             if not self._is_setting(pair):
@@ -140,7 +140,7 @@ class Subfile:
         return plain(_SETTING.sub(take, text), self._marks)
 
     def _header_lines(self) -> int:
-        """How many lines the header says that it has, comments included."""
+        """Return the number of lines that NBLIGE declares for the header, comments included."""
         value = self.settings.get(b"NBLIGE", b"1")
         if (count := integer(value)) is None:
             raise self.stream.fault(f"NBLIGE cannot be {shown(value)}", "give a whole number")
@@ -169,7 +169,7 @@ class Subfile:
                     "mend NBLIGE or take it out",
                 )
             else:
-                self.passed_over = self.passed_over or self.stream.line_number
+                self.skipped_line = self.skipped_line or self.stream.line_number
 
     def _body_line(self) -> int:
         return self.line + self._header_lines()
@@ -181,7 +181,7 @@ class Subfile:
         self.words += text.split() * keep
 
     def body(self) -> Iterator[Block]:
-        """The lines up to the closing word, made `plain`."""
+        """Yield blocks of the lines up to FINSF or FIN, after `plain` has cleaned them."""
         # Most subfiles are short, so look a little way ahead at first.
         size = 1 << 10
         while not self.closed_by:

@@ -27,7 +27,7 @@ _NODES_PER_LINE = 8
 
 
 @dataclass
-class _Side:
+class _NamedEntities:
     """This rank's nodes, or all of its cells, under the names that the file gives them."""
 
     ids: Array
@@ -37,7 +37,11 @@ class _Side:
 
 
 def write_slab(comm: Communicator, slab: Slab, path: str) -> list[str]:
-    """Write an ASTER text mesh, and return the alarms. Collective."""
+    """Write an ASTER text mesh. It is collective.
+
+    Each rank passes its slab, and every rank gets the same alarms. Each rank prints its own lines,
+    and rank 0 writes them to the file.
+    """
     with comm.sharing_errors(path):
         fitting.require_finite(path, slab.nodes)
         header, alarms, sides = slab.header, lost_units(path, slab.header), []
@@ -54,15 +58,17 @@ def write_slab(comm: Communicator, slab: Slab, path: str) -> list[str]:
             )
             names, lost = fit_names(comm, path, side, ids, tags)
             alarms += renamed + lost
-            sides.append(_Side(ids, names, replace(families, names=tuple(groups)), tags.families))
-        write_stream(comm, path, _pieces(comm, slab, title, *sides), inputs=header.inputs)
+            sides.append(
+                _NamedEntities(ids, names, replace(families, names=tuple(groups)), tags.families)
+            )
+        write_stream(comm, path, _file_text(comm, slab, title, *sides), inputs=header.inputs)
     return alarms
 
 
-def _pieces(
-    comm: Communicator, slab: Slab, title: list[str], nodes: _Side, cells: _Side
+def _file_text(
+    comm: Communicator, slab: Slab, title: list[str], nodes: _NamedEntities, cells: _NamedEntities
 ) -> Iterator[bytes]:
-    """The whole file, on rank 0. Collective."""
+    """Yield the whole file on rank 0, piece by piece. Every rank must run it to its end."""
 
     def subfile(head: str, body: Iterable[bytes]) -> Iterator[bytes]:
         yield f"{head}\n".encode()
@@ -86,7 +92,7 @@ def _pieces(
 
 
 def _node_lines(names: Array, coords: Array) -> Iterator[bytes]:
-    """A line for each node, or two in the rare case that its digits would pass the last column."""
+    """Yield a line for each node, or two lines if its digits would pass the last column."""
     for rows in chunks(len(names)):
         parts = joined([names[rows], coords[rows, :-1]]), words(coords[rows, -1])
         width = sum(

@@ -27,7 +27,10 @@ _NUMBERED = re.compile(rb"(.*)[0-9]{3}", re.DOTALL)
 
 
 class Objects:
-    """An object has cells of one type, or other objects as its parts. Its number is a group id."""
+    """The mesh objects of a save file. The number of an object serves as its group id.
+
+    An object has either cells of one type, or other objects as its parts.
+    """
 
     def __init__(self, source: Source) -> None:
         self._source = source
@@ -35,15 +38,15 @@ class Objects:
         self._parts: dict[int, list[int]] = {}
         # Objects whose cells are not read: type, nodes per cell, cells, place.
         self._skipped: dict[int, tuple[int, int, int, int]] = {}
-        self._short: dict[int, list[bytes]] = defaultdict(list)
-        self._long: dict[int, list[bytes]] = defaultdict(list)
+        self._short_names: dict[int, list[bytes]] = defaultdict(list)
+        self._long_names: dict[int, list[bytes]] = defaultdict(list)
 
     def read(self, count: int, names: list[tuple[bytes, int]]) -> Iterator[CellRows]:
-        """The cells of the pile of meshes."""
+        """Yield the cells of the `count` objects in the pile of meshes."""
         self._source.stream.check_count(count, 6, "mesh objects")
         self.count = count
         for name, number in names:
-            self._short[number].append(name)
+            self._short_names[number].append(name)
         for number in range(1, count + 1):
             yield from self._object(number)
 
@@ -70,11 +73,11 @@ class Objects:
             source.skip(cells * nodes, f"nodes {of}")
 
     def add_long_name(self, name: bytes, number: int) -> None:
-        """Name an object as the table of long names does."""
-        self._long[number].append(name)
+        """Give an object a name from the table of long names."""
+        self._long_names[number].append(name)
 
-    def _within(self, number: int) -> set[int]:
-        """An object, its parts, their parts and so on."""
+    def _descendants(self, number: int) -> set[int]:
+        """Return the numbers of an object, of its parts, of their parts and so on."""
         found, waiting = {number}, [number]
         while waiting:
             new = set(self._parts.get(waiting.pop(), ())) - found
@@ -83,12 +86,12 @@ class Objects:
         return found
 
     def groups(self) -> Iterator[Piece]:
-        """The groups, once the whole file is read."""
+        """Yield the names of the groups, and alarms. Call it once the whole file is read."""
         owners: dict[int, str] = {}
         first_of: dict[str, int] = {}
-        for number in sorted({*self._short, *self._long}):
-            long, within = self._long[number], self._within(number)
-            short = [name for name in self._short[number] if not _abbreviates(name, long)]
+        for number in sorted({*self._short_names, *self._long_names}):
+            long, within = self._long_names[number], self._descendants(number)
+            short = [name for name in self._short_names[number] if not _abbreviates(name, long)]
             for name in map(decode, filter(None, (*short, *long))):
                 if (first := first_of.setdefault(name, number)) != number:
                     yield Alarm(f"objects {first} and {number} are both named {name}: one group")
@@ -114,7 +117,7 @@ class Objects:
 
 
 def _abbreviates(short: bytes, long_names: list[bytes]) -> bool:
-    """Whether a name is only a long one cut to eight capitals, perhaps numbered to be unique."""
+    """Tell whether a name is a long name cut to eight capitals, perhaps with a number added."""
     numbered = _NUMBERED.fullmatch(short)
     return any(
         name.upper()[:8].strip() == short or (numbered and name.upper().startswith(numbered[1]))

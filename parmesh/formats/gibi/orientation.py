@@ -11,8 +11,9 @@ from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import Lookup
 
 # Cells whose nodes a rank looks up at a time.
-_ROUND = 1 << 15
-# shape: the corners of its mirror image, and three axes, each from some corners to others
+_CELLS_PER_LOOKUP = 1 << 15
+# For each shape: the corners of its mirror image, then the corners at which each of three axes
+# starts, then those at which each ends.
 _VOLUMES = {
     "TETRA": ("0213", "0 0 0", "1 2 3"),
     "PENTA": ("021354", "03 03 012", "14 25 345"),
@@ -22,8 +23,11 @@ _VOLUMES = {
 
 
 def orient_volumes(comm: Communicator, slab: Slab) -> None:
-    """Mend the volume cells of a mesh in three dimensions, in place. Collective."""
-    if "PENTA15" in slab.cells and (count := _untwist_prisms(comm, slab)):
+    """Mend the node order of the volume cells of a 3D mesh, in place. It is collective.
+
+    Each rank passes its slab, and fetches the coordinates that its cells need from the others.
+    """
+    if "PENTA15" in slab.cells and (count := _swap_prism_midnodes(comm, slab)):
         slab.header.alarms.append(
             f"{slab.header.source}: {count} PENTA15 cells have the middle nodes of two sides "
             "swapped, as MEDCoupling writes them; they are put back"
@@ -33,21 +37,28 @@ def orient_volumes(comm: Communicator, slab: Slab) -> None:
             _make_right_handed(comm, slab, kind)
 
 
-def _located(
+def _cells_with_coords(
     comm: Communicator, slab: Slab, kind: str, columns: list[int]
 ) -> Iterator[tuple[Array, Array]]:
-    """Views of some cells at a time, and their nodes' coordinates (columns, cells, 3)."""
+    """Yield this rank's cells of one type in batches, with the coordinates of some of their nodes.
+
+    A batch is a writable (cells, nodes of a cell) view and a (len(columns), cells, 3) array. It is
+    collective: every rank gets as many batches, some of which may be empty.
+    """
     cells, nodes = slab.cells[kind].values, slab.nodes
-    for start in range(0, comm.max(len(cells)), _ROUND):
-        rows = cells[start : start + _ROUND]
+    for start in range(0, comm.max(len(cells)), _CELLS_PER_LOOKUP):
+        rows = cells[start : start + _CELLS_PER_LOOKUP]
         points = Lookup(comm, nodes.ranges, rows[:, columns].T.ravel()).get(nodes.values)
         yield rows, points.reshape(len(columns), len(rows), 3)
 
 
-def _untwist_prisms(comm: Communicator, slab: Slab) -> int:
-    """Swap the middles of the edges 1-4 and 2-5 where each lies by the other's; says how often."""
+def _swap_prism_midnodes(comm: Communicator, slab: Slab) -> int:
+    """Swap the middle nodes of the edges 1-4 and 2-5 where each lies near the other edge.
+
+    Every rank gets the number of such cells in the whole mesh.
+    """
     count = 0
-    for rows, points in _located(comm, slab, "PENTA15", [1, 2, 4, 5, 10, 11]):
+    for rows, points in _cells_with_coords(comm, slab, "PENTA15", [1, 2, 4, 5, 10, 11]):
         with np.errstate(all="ignore"):
             places, middles = (points[:2] + points[2:4]) / 2, points[4:]
             own, other = (
@@ -60,14 +71,14 @@ def _untwist_prisms(comm: Communicator, slab: Slab) -> int:
 
 
 def _make_right_handed(comm: Communicator, slab: Slab, kind: str) -> None:
-    """Mirror the cells that turn the other way: Cast3M allows both."""
+    """Mirror the left-handed cells, which Cast3M allows and code_aster does not."""
     cell = CELL_TYPES[kind]
     mirror, tails, heads = map(corner_sets, _VOLUMES[cell.shape])
     columns = cell.columns_in(cell.supports[cell.corners :], mirror[0])
     weights = np.zeros((3, cell.corners))
     for axis, tail, head in zip(weights, tails, heads, strict=True):
         axis[list(tail)], axis[list(head)] = -1 / len(tail), 1 / len(head)
-    for rows, corners in _located(comm, slab, kind, list(range(cell.corners))):
+    for rows, corners in _cells_with_coords(comm, slab, kind, list(range(cell.corners))):
         with np.errstate(all="ignore"):
             axes = np.tensordot(weights, corners - corners[0], 1)
             volumes = np.einsum("ij,ij->i", np.cross(axes[0], axes[1]), axes[2])

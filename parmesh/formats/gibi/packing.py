@@ -13,30 +13,33 @@ from parmesh.formats.text.stream import Stream
 
 
 def unpacked(stream: Stream, packed: Rows, total: int, what: str) -> Rows:
-    """The `total` values of a packed list, flat, in bounded pieces."""
+    """Yield the `total` values of a packed list, as flat arrays of bounded size."""
     # How many values are still to come of the last mark's, and how often each one stands.
-    owed, times, left = 0, 1, total
+    pending, times, left = 0, 1, total
     for rows, places in packed:
         values = rows.ravel()
         counts = np.ones(len(values), np.int64)
-        counts[:owed] = times
-        if owed < len(values):
-            owed, times = _count(values[owed:], counts[owed:], total)
+        counts[:pending] = times
+        if pending < len(values):
+            pending, times = _count_repeats(values[pending:], counts[pending:], total)
         else:
-            owed -= len(values)
+            pending -= len(values)
         ends = np.cumsum(counts)
         if (left := left - int(ends[-1])) < 0:
             break
         for part in chunks(int(ends[-1])):
             chosen = np.searchsorted(ends, np.arange(part.start, part.stop), side="right")
             yield values[chosen], places[chosen]
-    if left or owed:
+    if left or pending:
         cause = f"the packed list of {what} does not make the {total} values that are declared"
         raise stream.fault(cause, "save the mesh again")
 
 
-def _count(values: Array, counts: Array, total: int) -> tuple[int, int]:
-    """Set how often each value stands, the first being a mark; returns what the last mark owes."""
+def _count_repeats(values: Array, counts: Array, total: int) -> tuple[int, int]:
+    """Set in `counts` how often each value stands, given values that start with a mark.
+
+    Return how many values of the last mark are still to come, and how often each of them stands.
+    """
     marks = np.nan_to_num(values).clip(-total - 1, total + 1).astype(np.int64)
     following = np.arange(1, len(marks) + 1) + np.where(marks > 0, 1, -marks)
     heads = chain(following)

@@ -24,10 +24,10 @@ from parmesh.formats.text.stream import decode
 _LONG_NAMES = b"MED_MAIL"
 
 # The piles whose names matter. In others, a name's number need not be an object's.
-_NAMING = (gibi.OLD_POINTS, gibi.MESHES, gibi.TABLES, gibi.POINTS)
+_PILES_WITH_NAMES = (gibi.OLD_POINTS, gibi.MESHES, gibi.TABLES, gibi.POINTS)
 
 # The piles of logicals, reals, integers and words. One without a name is part of another object.
-_VALUES = (24, 25, 26, gibi.WORDS)
+_SCALAR_PILES = (24, 25, 26, gibi.WORDS)
 _FIELDS = {2: "fields at nodes", 39: "fields on cells"}
 _CONTENTS = {gibi.TABLES: "tables", **_FIELDS}
 
@@ -39,43 +39,43 @@ def _not_carried(pile: Pile) -> NotCarried:
     return NotCarried(f"the {contents} of pile {pile.number}", pile.number in _FIELDS)
 
 
-class _Uses:
-    """The lowest and highest of the numbers that refer to something, with their places."""
+class _ReferenceBounds:
+    """The lowest and the highest number that refers to a point or a row, and where each stands."""
 
     def __init__(self) -> None:
-        self._ends: list[tuple[int, int]] = []
+        self._bounds: list[tuple[int, int]] = []
 
     def add(self, rows: Array, places: Array | int) -> None:
         for at in (int(rows.argmin()), int(rows.argmax())):
             place = places if isinstance(places, int) else places[at // rows.shape[1]]
-            self._ends.append((int(rows.flat[at]), int(place)))
-        self._ends = [min(self._ends), max(self._ends)]
+            self._bounds.append((int(rows.flat[at]), int(place)))
+        self._bounds = [min(self._bounds), max(self._bounds)]
 
     def outside(self, total: int) -> list[tuple[int, int]]:
-        """Those that are not from 1 to `total`."""
-        return [(number, place) for number, place in self._ends if not 1 <= number <= total]
+        """Return the pairs (number, place) whose number is not from 1 to `total`."""
+        return [(number, place) for number, place in self._bounds if not 1 <= number <= total]
 
 
 class Parser:
-    """Yields a save file's pieces.
+    """A parser that yields the nodes, cells and groups of a save file.
 
-    Cells refer to points, and points, which come later, to rows of coordinates, which come last.
-    So that no rank need hold either list, both are yielded as nodes: first `indirect` points,
-    whose one coordinate is their row's number, then the rows.
+    Cells refer to points, which come later in the file. Points refer to rows of coordinates, which
+    come last. So that no rank need hold either list, both are yielded as nodes. First come
+    `point_count` points, whose one coordinate is the number of their row, and then come the rows.
     """
 
     def __init__(self) -> None:
-        self.indirect = 0
-        self._direct = False
+        self.point_count = 0
+        self._cells_refer_to_rows = False
         self._points = self._rows = 0
-        self._point_uses, self._row_uses = _Uses(), _Uses()
+        self._point_references, self._row_references = _ReferenceBounds(), _ReferenceBounds()
         self._node_groups = count()
         # A word's number, and the pile and number of the object that it names.
         self._long_names: list[tuple[int, int, int]] = []
         self._words: list[bytes] = []
 
     def parse(self, source: Source) -> Iterator[Piece]:
-        """All the pieces of a file's first save."""
+        """Yield the pieces of the first save in a file."""
         self._source, self._objects = source, Objects(source)
         readers: dict[int, Callable[[Pile, Names], Iterator[Piece] | None]] = {
             gibi.OLD_POINTS: self._read_old_points,
@@ -101,7 +101,7 @@ class Parser:
                 others = pile.number in (gibi.TABLES, gibi.WORDS)
                 if others and any(name != _LONG_NAMES for name, _ in names):
                     yield _not_carried(pile)
-            elif pile.objects and (pile.named or pile.number not in _VALUES):
+            elif pile.objects and (pile.named or pile.number not in _SCALAR_PILES):
                 yield _not_carried(pile)
         if gibi.MESHES not in seen:
             cause = "the save ends here, and holds no mesh object (pile 1)"
@@ -113,10 +113,10 @@ class Parser:
         if not self._rows:
             raise stream.fault("the save ends here, and holds no coordinates (pile 33)", SAVE_AGAIN)
         yield from self._give_long_names()
-        for number, place in self._point_uses.outside(self._points):
+        for number, place in self._point_references.outside(self._points):
             cause = f"point {number} is not defined: the file has {self._points} points"
             raise stream.fault(cause, SAVE_AGAIN, place)
-        for number, place in self._row_uses.outside(self._rows):
+        for number, place in self._row_references.outside(self._rows):
             cause = f"node {number} is not defined: the file has coordinates for {self._rows}"
             raise stream.fault(cause, SAVE_AGAIN, place)
         yield from self._objects.groups()
@@ -130,47 +130,47 @@ class Parser:
         numbers = self._source.integers(pile.named, f"named objects of pile {pile.number}")
         pairs = list(zip(names, numbers, strict=True))
         for name, number in pairs:
-            if not 1 <= number <= pile.objects and pile.number in _NAMING:
+            if not 1 <= number <= pile.objects and pile.number in _PILES_WITH_NAMES:
                 cause = f"{decode(name)} names object {number}, which is not defined"
                 raise self._source.stream.fault(cause, SAVE_AGAIN)
         return pairs
 
     def _read_meshes(self, pile: Pile, names: Names) -> Iterator[Piece]:
         for cells in self._objects.read(pile.objects, names):
-            self._point_uses.add(cells.nodes, cells.places)
+            self._point_references.add(cells.nodes, cells.places)
             yield cells
 
     def _name_points(self, names: Names) -> Iterator[Piece]:
         place = self._source.stream.place
         for name, number in names:
             group = next(self._node_groups)
-            self._point_uses.add(np.array([[number]]), place)
+            self._point_references.add(np.array([[number]]), place)
             yield Members("node", group, np.array([number]), place)
             if name:
                 yield GroupName("node", group, decode(name))
 
     def _read_old_points(self, pile: Pile, names: Names) -> Iterator[Piece]:
-        self._direct = True
+        self._cells_refer_to_rows = True
         yield from self._name_points(names)
         yield from self._coordinates(pile.objects * (self._source.dimension + 1))
 
     def _read_points(self, pile: Pile, names: Names) -> Iterator[Piece]:
         source = self._source
         (total,) = source.integers(1, "counts of points")
-        if self._direct:
+        if self._cells_refer_to_rows:
             yield from self._name_rows(names, total)
             return
         if self._rows:
             raise source.stream.fault("the points come after their coordinates", SAVE_AGAIN)
         yield from self._name_points(names)
         for rows, places in source.rows(total, 1, "points"):
-            self._row_uses.add(rows, places)
-            keys = self.indirect + 1 + np.arange(len(rows))
-            self.indirect += len(rows)
+            self._row_references.add(rows, places)
+            keys = self.point_count + 1 + np.arange(len(rows))
+            self.point_count += len(rows)
             yield NodeRows(keys, rows.astype(np.float64), places)
 
     def _name_rows(self, names: Names, total: int) -> Iterator[Piece]:
-        """After pile 0, cells refer to rows, and the points only serve their names."""
+        """Read the points of a file with pile 0, where they only serve to give names to rows."""
         done = 0
         for rows, _ in self._source.rows(total, 1, "points"):
             here = [(name, at - done - 1) for name, at in names if done < at <= done + len(rows)]
@@ -186,7 +186,7 @@ class Parser:
             yield from self._coordinates(*self._source.integers(1, "counts of coordinates"))
 
     def _coordinates(self, total: int) -> Iterator[Piece]:
-        """`total` reals: for each node, its coordinates and a density."""
+        """Read `total` reals, which are the coordinates and a density for each node."""
         source, columns = self._source, self._source.dimension + 1
         if self._rows or total % columns:
             cause = f"{total} reals do not make nodes of {columns}"
@@ -196,9 +196,9 @@ class Parser:
             for row in np.flatnonzero(~np.isfinite(coords).all(axis=1))[:1].tolist():
                 cause = f"node {self._rows + row + 1} has a coordinate that is not finite"
                 raise source.stream.fault(cause, SAVE_AGAIN, int(places[row]))
-            yield NodeRows(self.indirect + self._rows + 1 + np.arange(len(rows)), coords, places)
+            yield NodeRows(self.point_count + self._rows + 1 + np.arange(len(rows)), coords, places)
             self._rows += len(rows)
-        self._points = self.indirect or self._rows
+        self._points = self.point_count or self._rows
 
     def _read_tables(self, pile: Pile, names: Names) -> None:
         """Each entry of a table is the pile and number of its key, then of its value."""

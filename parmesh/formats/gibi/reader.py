@@ -18,7 +18,7 @@ from parmesh.parallel.ranges import Ranges
 
 
 def read_slab(comm: Communicator, request: Request) -> Slab:
-    """This rank's share of a save file. Collective."""
+    """Parse the file on rank 0, and give each rank its slab. It is collective."""
     parser = Parser()
 
     def parse() -> Iterator[Piece]:
@@ -31,15 +31,19 @@ def read_slab(comm: Communicator, request: Request) -> Slab:
 
     with comm.sharing_errors(request.path):
         slab = assemble(comm, request, "gibi", parse)
-        if points := comm.broadcast(parser.indirect):
-            slab.nodes = _placed(comm, slab.nodes, points)
+        if points := comm.broadcast(parser.point_count):
+            slab.nodes = _points_with_coords(comm, slab.nodes, points)
         if slab.nodes.values.shape[1] == 3:
             orient_volumes(comm, slab)
     return slab
 
 
-def _placed(comm: Communicator, both: Share, count: int) -> Share:
-    """The first `count` nodes, which are points, with the coordinates of the rows they name."""
+def _points_with_coords(comm: Communicator, both: Share, count: int) -> Share:
+    """Give each point the coordinates of the row that it refers to. It is collective.
+
+    Each rank passes its range of the nodes that `Parser` yields: `count` points, and then the rows.
+    It gets an even range of the points, with (points, dimension) coordinates.
+    """
     ranges = Ranges.even(comm, count)
     points = Lookup(comm, both.ranges, ranges.ids())
     numbers = points.get(both.values)[:, 0].astype(index_type(both.ranges.total))

@@ -15,7 +15,7 @@ PILE_RECORD, FIRST_RECORD, LAST_RECORD = 2, 4, 5
 RUN = 71
 SAVE_AGAIN = "save the mesh again"
 
-_FIRST_LEVEL, _FIRST_PACKED_LEVEL = 3, 20
+_OLDEST_LEVEL, _FIRST_PACKED_LEVEL = 3, 20
 
 
 class Pile(NamedTuple):
@@ -27,46 +27,49 @@ class Pile(NamedTuple):
 
 
 class Source(ABC):
-    """A save file whose first record has been read. `what` is a plural, for messages."""
+    """A save file whose first record has been read.
+
+    The argument `what` of a method names the things that it reads, in the plural, for messages.
+    """
 
     def __init__(self, stream: Stream, level: int, error_level: int, dimension: int) -> None:
         self.stream, self.error_level, self.dimension = stream, error_level, dimension
         self.packed = level >= _FIRST_PACKED_LEVEL
-        if level < _FIRST_LEVEL:
-            cause = f"the save is of level {level}, and those below {_FIRST_LEVEL} are not read"
+        if level < _OLDEST_LEVEL:
+            cause = f"the save is of level {level}, and those below {_OLDEST_LEVEL} are not read"
             raise stream.fault(cause, "restore it in Cast3M and save it again")
         if not 1 <= dimension <= 3:
             raise stream.fault(f"the dimension is {dimension}, not 1, 2 or 3", SAVE_AGAIN)
 
     @abstractmethod
     def next_pile(self) -> Pile | None:
-        """Pass over what is unread, up to the next pile or past the record that ends the save."""
+        """Skip to the next pile and return its head, or return None at the end of the save."""
 
     @abstractmethod
     def has_another_save(self) -> bool:
-        """Whether more records follow the end of the save."""
+        """Tell whether more records follow the end of the save."""
 
     @abstractmethod
     def names(self, count: int) -> list[bytes]:
-        """The names of a pile's objects."""
+        """Read the names of a pile's objects."""
 
     @abstractmethod
     def run(self, length: int) -> bytes:
-        """Up to `RUN` characters."""
+        """Read a run of `length` characters, which is at most `RUN`."""
 
     @abstractmethod
     def stored(self, count: int, columns: int, what: str, real: bool = False) -> Rows:
-        """One list of integers, or of reals, as it stands in the file."""
+        """Read one list of integers or reals as it stands in the file, without unpacking it."""
 
     @abstractmethod
     def packed_length(self, what: str) -> int:
-        """The number that stands before a packed list."""
+        """Read the length that stands before a packed list."""
 
     def _packed_list(self, what: str, real: bool = False) -> Rows:
         return self.stored(self.packed_length(what), 1, f"packed values of the {what}", real)
 
     def rows(self, count: int, columns: int, what: str, real: bool = False) -> Rows:
-        """One list of `count` rows, unpacked."""
+        """Read one list of `count` rows, and unpack it if it is packed."""
         if not self.packed or not count:
             return self.stored(count, columns, what, real)
         # Packing makes no real mesh this small, so a wrong count still cannot fill the memory.
@@ -75,7 +78,7 @@ class Source(ABC):
         return whole_rows(values, columns)
 
     def integers(self, count: int, what: str) -> list[int]:
-        """A short list of integers."""
+        """Read a short list of integers."""
         return [value for rows, _ in self.rows(count, 1, what) for value in rows.ravel().tolist()]
 
     def skip(self, count: int, what: str) -> None:

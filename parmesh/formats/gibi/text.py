@@ -14,7 +14,7 @@ from parmesh.formats.gibi.source import (
 from parmesh.formats.text.fortran import ListFormat, Rows
 from parmesh.formats.text.stream import Stream, decode, shown
 
-_MARK = b"ENREGISTREMENT"
+_RECORD_START = b"ENREGISTREMENT"
 _RECORD = re.compile(rb"ENREGISTREMENT\s+DE\s+TYPE\s*(\d{1,4})")
 _LEVEL = re.compile(rb"NIVEAU\s*(\d{1,4})\s*NIVEAU\s+ERREUR\s*(-?\d{1,4})\s*DIMENSION\s*(\d{1,4})")
 _PILE = re.compile(
@@ -22,18 +22,18 @@ _PILE = re.compile(
     rb"\s*NBRE\s+OBJETS?\s*(\d{1,18})"
 )
 _LENGTH = re.compile(rb"(\d{1,18})$")
-_REALS = ListFormat(3, 22, _MARK, real=True)
-_INTEGERS = ListFormat(10, 8, _MARK)
+_REALS = ListFormat(3, 22, _RECORD_START, real=True)
+_INTEGERS = ListFormat(10, 8, _RECORD_START)
 # Up to this level, integers are narrower.
-_LAST_NARROW_LEVEL, _NARROW_INTEGERS = 3, ListFormat(16, 5, _MARK)
+_LAST_NARROW_LEVEL, _NARROW_INTEGERS = 3, ListFormat(16, 5, _RECORD_START)
 # Names to a line and the width of each one's field, then the same from the level of long names on.
 _NAMES, _FIRST_LONG_LEVEL, _LONG_NAMES = (8, 9), 22, (3, 25)
 
 
 def _next_record(stream: Stream) -> int | None:
-    """The next record's type, or None at the end of the file."""
+    """Skip to the next record and return its type, or return None at the end of the file."""
     while True:
-        for _ in stream.blocks(until=_MARK):
+        for _ in stream.blocks(until=_RECORD_START):
             pass
         if (line := stream.filled_line()) is None:
             return None
@@ -87,8 +87,8 @@ class TextSource(Source):
             words = line.split()
             if len(words) > most:
                 words = _fixed_names(line, most, width)
-                words = words or _fixed_names(_narrowed(line), most, width)
-            if not words or _MARK in line:
+                words = words or _fixed_names(_as_latin1(line), most, width)
+            if not words or _RECORD_START in line:
                 cause = f"{count} names are declared, but {shown(line)} does not fit them"
                 raise self.stream.fault(cause, SAVE_AGAIN)
             names += words
@@ -96,7 +96,7 @@ class TextSource(Source):
 
     def run(self, length: int) -> bytes:
         line = self._line("the words")
-        line = _narrowed(line) if len(line) > RUN + 1 else line
+        line = _as_latin1(line) if len(line) > RUN + 1 else line
         return line.ljust(RUN + 1)[RUN + 1 - length : RUN + 1]
 
     def packed_length(self, what: str) -> int:
@@ -106,13 +106,13 @@ class TextSource(Source):
         return (_REALS if real else self._integers).rows(self.stream, count, columns, what)
 
 
-def _narrowed(line: bytes) -> bytes:
-    """A line with a byte to each character again, if an editor has turned it into UTF-8."""
+def _as_latin1(line: bytes) -> bytes:
+    """Return a line with one byte for each character, even if an editor has made it UTF-8."""
     return decode(line).encode("latin-1", "replace")
 
 
 def _fixed_names(line: bytes, count: int, width: int) -> list[bytes]:
-    """Names that hold blanks, if the line has `count` fields."""
+    """Read names that may hold blanks from `count` fixed fields. Return none if they do not fit."""
     fields = [line[at : at + width] for at in range(0, len(line), width)]
     fits = len(fields) == count and all(field.startswith(b" ") for field in fields)
     return [field.strip() for field in fields] if fits else []

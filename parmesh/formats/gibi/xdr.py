@@ -20,10 +20,10 @@ _SOUGHT = {
     source.MESHES: 5, source.TABLES: 1, source.WORDS: 2, source.POINTS: 1, source.COORDINATES: 1,
 }  # fmt: skip
 _NAME_LENGTHS = range(8, 73)
-_LABEL = 72
+_LABEL_BYTES = 72
 _LAST_PILE = 99
 # Enough to judge the head of a pile, or the last record and the word after it.
-_LOOK_AHEAD = 8 + _LABEL + 4
+_LOOK_AHEAD = 8 + _LABEL_BYTES + 4
 
 
 def _words(data: bytes) -> Array:
@@ -31,7 +31,7 @@ def _words(data: bytes) -> Array:
 
 
 def _is_pile(data: bytes, packed: bool) -> bool:
-    """Whether the type and head of a pile are followed by what that pile starts with."""
+    """Tell whether the type and head of a pile are followed by what that pile starts with."""
     if len(data) < 32:
         return False
     _, _, number, named, objects, length, first, second = _words(data[:32]).tolist()
@@ -54,9 +54,11 @@ def _is_pile(data: bytes, packed: bool) -> bool:
 
 
 def _is_end(data: bytes) -> bool:
-    """Whether a label follows, and then nothing or the type of another save's first record."""
-    label, after = data[8 : 8 + _LABEL], _words(data[8 + _LABEL :]).tolist()
-    return len(label) == _LABEL and min(label) >= 32 and after in ([], [0], [2], [4], [7], [8])
+    """Tell whether a label follows, and then either nothing or the first record of another save."""
+    label, after = data[8 : 8 + _LABEL_BYTES], _words(data[8 + _LABEL_BYTES :]).tolist()
+    return (
+        len(label) == _LABEL_BYTES and min(label) >= 32 and after in ([], [0], [2], [4], [7], [8])
+    )
 
 
 class XdrSource(Source):
@@ -78,7 +80,7 @@ class XdrSource(Source):
             words = _words(data)
             kinds, lengths, numbers = words[:-2], words[1:-1], words[2:]
             piles = (kinds == source.PILE_RECORD) & (lengths == 3) & np.isin(numbers, self._sought)
-            ends = (kinds == source.LAST_RECORD) & (lengths == _LABEL)
+            ends = (kinds == source.LAST_RECORD) & (lengths == _LABEL_BYTES)
             for at in np.flatnonzero((piles | ends)[: BLOCK_BYTES // 4]).tolist():
                 ahead = data[4 * at : 4 * at + _LOOK_AHEAD]
                 if piles[at] and _is_pile(ahead, self.packed):
@@ -89,7 +91,7 @@ class XdrSource(Source):
                         ]
                     return Pile(*words[at + 2 : at + 5].tolist())
                 if ends[at] and _is_end(ahead):
-                    stream.skip(4 * at + 8 + _LABEL, what)
+                    stream.skip(4 * at + 8 + _LABEL_BYTES, what)
                     return None
             stream.skip(max(min(len(data), BLOCK_BYTES), 1), what)
 

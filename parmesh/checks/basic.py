@@ -3,7 +3,8 @@
 Each rank judges what it owns.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -11,21 +12,35 @@ from parmesh.arrays import (
     Array,
     across,
     chunks,
+    distinct,
     find,
     first_of_runs,
     join,
     scramble,
     sort_with_order,
 )
+from parmesh.mesh.blocks import (
+    by_width,
+    corners,
+    distinct_nodes,
+    following,
+    node_ids,
+    node_offsets,
+    rows_of,
+    sides,
+)
 from parmesh.mesh.cell_types import CELL_TYPES, Corners
 from parmesh.mesh.entities import Entities
 from parmesh.mesh.mesh import Checks, Mesh
+from parmesh.mesh.poly import PolyBlock, Polygons, Polyhedra, batches
 from parmesh.parallel.exchange import Route, gather
 
 # How many offenders an alarm names.
 NAMED = 5
 # The low bits of a cell's hash count its nodes that no other rank has.
 _COUNT_BITS = np.uint64(5)
+# The nodes of a cell are compared in pairs up to this number, and sorted beyond it.
+_MOST_COMPARED = 27
 
 
 def check_mesh(mesh: Mesh, flatness: float) -> None:
@@ -72,7 +87,7 @@ def _widest(labels: list[str]) -> int:
     return max((len(label.encode()) for label in labels), default=1)
 
 
-def _owned_blocks(mesh: Mesh) -> list[tuple[str, int, Array]]:
+def _owned_blocks(mesh: Mesh) -> list[tuple[str, int, Any]]:
     """For each type, the local index of the first owned cell and the owned cells' nodes."""
     cells, found = mesh.cells, []
     for kind, block in cells.blocks.items():
@@ -84,8 +99,9 @@ def _owned_blocks(mesh: Mesh) -> list[tuple[str, int, Array]]:
 def _orphans(mesh: Mesh) -> Array:
     used = np.zeros(len(mesh.nodes), bool)
     for _, _, block in _owned_blocks(mesh):
-        for rows in chunks(len(block)):
-            used[block[rows].astype(np.intp)] = True
+        ids = node_ids(block)
+        for rows in chunks(len(ids)):
+            used[ids[rows].astype(np.intp)] = True
     mesh.nodes.halo.add_up(used)
     return np.flatnonzero(mesh.nodes.owned & ~used)
 
@@ -104,9 +120,8 @@ def _duplicates(mesh: Mesh) -> Array:
     """
     comm, nodes = mesh._comm, mesh.nodes
     node_hashes = scramble(nodes.global_ids) << _COUNT_BITS | ~nodes.halo.shared()
-    owned, found = _owned_blocks(mesh), [np.zeros(0, np.intp)]
-    for width in sorted({block.shape[1] for _, _, block in owned}):
-        alike = [(start, block) for _, start, block in owned if block.shape[1] == width]
+    found = [np.zeros(0, np.intp)]
+    for alike in _by_node_count(mesh):
         hashes = join([across(np.add, node_hashes, block) for _, block in alike])
         suspect = _repeated(hashes)
         border = np.flatnonzero(hashes.astype(np.uint8) & np.uint8(2 ** int(_COUNT_BITS) - 1) == 0)
@@ -116,7 +131,7 @@ def _duplicates(mesh: Mesh) -> Array:
             continue
         masks = np.split(suspect, np.cumsum([len(block) for _, block in alike])[:-1])
         pairs = list(zip(alike, masks, strict=True))
-        indices = np.concatenate([start + np.flatnonzero(mask) for (start, _), mask in pairs])
+        indices = np.concatenate([_indices(cells, mask) for (cells, _), mask in pairs])
         members = nodes.global_ids[np.concatenate([block[mask] for (_, block), mask in pairs])]
         route = Route.to(comm, _judge(hashes[suspect], comm.size))
         members = route.send(np.sort(members, axis=1))
@@ -127,25 +142,69 @@ def _duplicates(mesh: Mesh) -> Array:
     return np.sort(np.concatenate(found))
 
 
+def _by_node_count(mesh: Mesh) -> Iterator[list[tuple[int | Array, Array]]]:
+    """For each number of nodes that a cell has on some rank, the owned cells that have it.
+
+    They come as pairs: the local index of each cell, or of the first of consecutive ones, and
+    their nodes. Collective.
+    """
+    found: dict[int, list[tuple[int | Array, Array]]] = {}
+    for _, start, block in _owned_blocks(mesh):
+        members = distinct_nodes(block) if isinstance(block, Polyhedra) else block
+        for rows, nodes in by_width(members):
+            cells = start if isinstance(rows, slice) else start + rows
+            found.setdefault(nodes.shape[1], []).append((cells, nodes))
+    widths = set(found)
+    if any(CELL_TYPES[kind].is_poly for kind in mesh.cells.blocks):
+        widths = widths.union(*mesh._comm.allgather_objects(widths))
+    return (found.get(width, [(0, np.zeros((0, width), np.int32))]) for width in sorted(widths))
+
+
+def _indices(cells: int | Array, mask: Array) -> Array:
+    return cells[mask] if isinstance(cells, np.ndarray) else cells + np.flatnonzero(mask)
+
+
 def _judge(hashes: Array, ranks: int) -> Array:
     return ((hashes >> _COUNT_BITS) % np.uint64(ranks)).astype(np.int32)
 
 
 def _repeating_cells(mesh: Mesh, flatness: float) -> Array:
-    """Owned cells that list a node twice. Those that are flat for it may be left out."""
+    """Owned cells that list a node twice; a polyhedron must do so in one face.
+
+    Those that are flat for it may be left out.
+    """
     found = [np.zeros(0, np.intp)]
     for kind, start, block in _owned_blocks(mesh):
         cell = CELL_TYPES[kind]
         # In a linear simplex every two nodes make an edge, so one that repeats a node is flat.
         if cell.nodes == cell.dimension + 1 and flatness > 0:
             continue
-        for rows in chunks(len(block), 1 << 13):
-            columns = np.ascontiguousarray(block[rows].T)
-            repeats = np.zeros(columns.shape[1], bool)
-            for at in range(1, cell.nodes):
-                repeats |= (columns[:at] == columns[at]).any(axis=0)
+        if not cell.is_poly:
+            found.append(start + np.flatnonzero(_repeats(block)))
+            continue
+        for rows in batches(node_offsets(block), 1 << 18):
+            part = block[rows]
+            loops = sides(kind, part)[1] if cell.dimension == 3 else part
+            repeats = np.empty(len(loops), bool)
+            for alike, nodes in by_width(loops):
+                repeats[alike] = _repeats(nodes)
+            if cell.dimension == 3:
+                repeats = np.logical_or.reduceat(repeats, part.offsets[:-1])
             found.append(start + rows.start + np.flatnonzero(repeats))
     return np.concatenate(found)
+
+
+def _repeats(nodes: Array) -> Array:
+    """Mask of the rows that have a value twice."""
+    repeats = np.zeros(len(nodes), bool)
+    if nodes.shape[1] > _MOST_COMPARED:
+        repeats |= (np.diff(np.sort(nodes)) == 0).any(axis=1)
+        return repeats
+    for rows in chunks(len(nodes), 1 << 13):
+        columns = np.ascontiguousarray(nodes[rows].T)
+        for at in range(1, len(columns)):
+            repeats[rows] |= (columns[:at] == columns[at]).any(axis=0)
+    return repeats
 
 
 def _flat_cells(mesh: Mesh, flatness: float) -> tuple[Array, Array]:
@@ -158,12 +217,19 @@ def _flat_cells(mesh: Mesh, flatness: float) -> tuple[Array, Array]:
     indices, ratios = [np.zeros(0, np.intp)], [np.zeros(0)]
     for kind, start, block in _owned_blocks(mesh):
         cell = CELL_TYPES[kind]
+        for rows in batches(node_offsets(block)) if cell.is_poly else ():
+            part = corners(kind, block[rows])
+            suspects = _maybe_flat_poly(rounded, part, flatness)
+            if len(suspects):
+                ratio = _poly_ratios(coords, exponent, part[suspects])
+                indices.append(start + rows.start + suspects[ratio < flatness])
+                ratios.append(ratio[ratio < flatness])
         for rows in chunks(len(block) if cell.edges else 0, 1 << 13):
-            corners = block[rows, : cell.corners].T.astype(np.intp, order="C")
-            suspects = _maybe_flat(rounded.take(corners, mode="clip"), cell.edges, flatness)
+            ends = block[rows, : cell.corners].T.astype(np.intp, order="C")
+            suspects = _maybe_flat(rounded.take(ends, mode="clip"), cell.edges, flatness)
             if not len(suspects):
                 continue
-            points = np.ldexp(coords.take(corners[:, suspects], axis=0), exponent)
+            points = np.ldexp(coords.take(ends[:, suspects], axis=0), exponent)
             squares = np.empty((len(cell.edges), len(suspects)))
             for square, (a, b) in zip(squares, cell.edges, strict=True):
                 edge = points[a] - points[b]
@@ -174,6 +240,29 @@ def _flat_cells(mesh: Mesh, flatness: float) -> tuple[Array, Array]:
             indices.append(start + rows.start + suspects[flat])
             ratios.append(ratio[flat])
     return np.concatenate(indices), np.concatenate(ratios)
+
+
+def _loop_offsets(block: PolyBlock) -> Array:
+    return block.offsets if isinstance(block, Polygons) else block.face_offsets
+
+
+def _poly_ratios(coords: Array, exponent: int, block: PolyBlock) -> Array:
+    """The shortest edge over the longest, of polygons or polyhedra that have only corners."""
+    points = np.ldexp(coords.take(block.nodes, axis=0), exponent)
+    edges, starts = points[following(_loop_offsets(block))] - points, node_offsets(block)[:-1]
+    squares = np.einsum("ij,ij->i", edges, edges)
+    longest = np.maximum(np.maximum.reduceat(squares, starts), np.finfo(float).tiny)
+    ratios: Array = np.sqrt(np.minimum.reduceat(squares, starts) / longest)
+    return ratios
+
+
+def _maybe_flat_poly(rounded: Array, block: PolyBlock, flatness: float) -> Array:
+    """The polygons or polyhedra that the `_rounded` points cannot clear of being flat."""
+    offsets, points = _loop_offsets(block), rounded.take(block.nodes, mode="clip")
+    onward = np.roll(points, -1)
+    onward[offsets[1:] - 1] = points[offsets[:-1]]
+    short = _maybe_flat(np.array([points, onward]), [(0, 1)], flatness)
+    return distinct(rows_of(block, short))
 
 
 def _rounded(coords: Array, exponent: int) -> Array:

@@ -6,8 +6,11 @@ from functools import reduce
 import numpy as np
 
 from parmesh.arrays import Array, chunks, compact, join
+from parmesh.mesh.blocks import node_ids, node_offsets, with_nodes
+from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.groups import Families, Groups
 from parmesh.mesh.mesh import Mesh, to_slab
+from parmesh.mesh.poly import PolyBlock, Polyhedra, batches
 from parmesh.mesh.slab import Tags, first_ids
 from parmesh.mesh.whole import to_ranges
 from parmesh.parallel.communicator import Communicator
@@ -30,10 +33,13 @@ def listing(mesh: Mesh) -> Iterator[bytes]:
     for kind, first in first_ids(slab.cell_totals()).items():
         share = slab.cells[kind]
         numbers, names = _labels(first + share.ranges.ids(), share.tags, b"M")
-        used, (nodes,) = compact([share.values])
+        used, (nodes,) = compact([node_ids(share.values)])
         members = Lookup(comm, slab.nodes.ranges, used).get(node_names)[nodes]
-        kinds = np.broadcast_to(np.bytes_(kind), len(names))
-        yield from stream_to_root(comm, _rows([numbers, names, kinds, *members.T]))
+        columns = [numbers, names, np.broadcast_to(np.bytes_(kind), len(names))]
+        if CELL_TYPES[kind].is_poly:
+            yield from stream_to_root(comm, _poly_rows(columns, with_nodes(share.values, members)))
+        else:
+            yield from stream_to_root(comm, _rows([*columns, *members.T]))
         cell_ids.append(first + share.ranges.ids())
         cell_names.append(names)
 
@@ -79,11 +85,27 @@ def _without_codes(text: bytes) -> bytes:
     return text.translate(bytes.maketrans(bytes([*range(1, 10), *range(11, 32), 127]), b"?" * 31))
 
 
+def _lines(columns: list[Array], rows: slice) -> Array:
+    words = (np.strings.rjust(column[rows].astype("S"), 9) for column in columns)
+    return reduce(lambda left, right: left + b" " + right, words)
+
+
 def _rows(columns: list[Array]) -> Iterator[bytes]:
     for rows in chunks(len(columns[0]), _ROWS):
-        words = (np.strings.rjust(column[rows].astype("S"), 9) for column in columns)
-        lines = reduce(lambda left, right: left + b" " + right, words)
-        yield _without_codes(b"\n".join(lines.tolist())) + b"\n"
+        yield _without_codes(b"\n".join(_lines(columns, rows).tolist())) + b"\n"
+
+
+def _poly_rows(columns: list[Array], members: PolyBlock) -> Iterator[bytes]:
+    """A line for each cell: the columns, then its nodes' names, with a slash between faces."""
+    for rows in batches(node_offsets(members), _ROWS):
+        part = members[rows]
+        offsets, ends = node_offsets(part), np.full(len(part.nodes), b"", "S2")
+        if isinstance(part, Polyhedra):
+            ends[part.face_offsets[1:] - 1] = b" /"
+        ends[offsets[1:] - 1] = b"\n"
+        words = (b" " + np.strings.rjust(part.nodes, 9) + ends).astype(object)
+        words = np.insert(words, offsets[:-1], _lines(columns, rows).astype(object))
+        yield _without_codes(b"".join(words.tolist()))
 
 
 def _groups(

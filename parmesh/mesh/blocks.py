@@ -12,6 +12,7 @@ For anything else, these functions do to any block what the array code on the le
     np.zeros((0, width), dtype)                 empty_block(kind, dtype)
     across(np.minimum, table, block)            reduce_rows(np.minimum, table, block)
     np.nonzero(mask[block])                     marked_entries(mask, block)
+    values[:, None] (a value for each cell)     at_entries(values, block)
     block[:, :corners]                          corners(kind, block)
     route.send(block)                           send_rows(route, block)
     lookup.get(block), gather(comm, block, ...) move_rows(comm, block, <that function>)
@@ -27,7 +28,18 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from parmesh.arrays import Array, across, distinct, first_of_runs, join, radix_order, spans, take
+from parmesh.arrays import (
+    Array,
+    across,
+    distinct,
+    first_of_runs,
+    index_type,
+    join,
+    radix_order,
+    scramble,
+    spans,
+    take,
+)
 from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.poly import PolyBlock, Polygons, Polyhedra, batches, offsets_of
 from parmesh.parallel.communicator import Communicator
@@ -113,9 +125,34 @@ def marked_entries(mask: Array, block: Block) -> tuple[Array, Array]:
     """The row and the node of each entry whose node is true in `mask`, by ascending row."""
     ids = node_ids(block)
     at = np.flatnonzero(take(mask, ids))
+    return rows_of(block, at), ids.take(at)
+
+
+def rows_of(block: Block, entries: Array) -> Array:
+    """The row of each of some entries, which are indices into the flattened `node_ids(block)`."""
     if isinstance(block, np.ndarray):
-        return at // block.shape[1], ids.reshape(-1)[at]
-    return np.searchsorted(node_offsets(block), at, side="right") - 1, ids[at]
+        return entries // block.shape[1]
+    return np.searchsorted(node_offsets(block), entries, side="right") - 1
+
+
+def at_entries(values: Array, block: Block) -> Array:
+    """A value for each cell, as an array that broadcasts against `node_ids(block)`."""
+    if isinstance(block, np.ndarray):
+        return values[:, None]
+    return np.repeat(values, np.diff(node_offsets(block)))
+
+
+def node_set_keys(block: Block) -> Array:
+    """A row of int64 for each cell that tells its nodes, in any order. It starts with the lowest.
+
+    For polygons and polyhedra the rest of the row is a hash of 128 bits.
+    """
+    if isinstance(block, np.ndarray):
+        return np.sort(block).astype(np.int64, copy=False)
+    members = distinct_nodes(block)
+    once, starts = scramble(members.nodes), members.offsets[:-1]
+    sums = [np.add.reduceat(each, starts).view(np.int64) for each in (once, scramble(once))]
+    return np.column_stack([members.nodes[starts], *sums])
 
 
 def entry_rows(offsets: Array) -> Array:
@@ -136,13 +173,13 @@ def corners(kind: str, block: B) -> B:
 def distinct_nodes(block: PolyBlock) -> Polygons:
     """For each cell, its different nodes in ascending order."""
     offsets, counts = node_offsets(block), np.empty(len(block), np.int32)
-    span, found = int(block.nodes.max(initial=0)) + 1, [block.nodes[:0]]
+    bits, found = int(block.nodes.max(initial=0)).bit_length(), [block.nodes[:0]]
     for rows in batches(offsets):
         own = offsets[rows.start : rows.stop + 1]
-        keys = entry_rows(own).astype(np.int64) * span + block.nodes[own[0] : own[-1]]
-        cells, nodes = np.divmod(distinct(keys), span)
-        counts[rows] = np.bincount(cells, minlength=len(own) - 1)
-        found.append(nodes.astype(block.nodes.dtype))
+        firsts = np.arange(len(own), dtype=index_type(len(own) << bits)) << bits
+        keys = distinct(np.repeat(firsts[:-1], np.diff(own)) | block.nodes[own[0] : own[-1]])
+        counts[rows] = np.diff(np.searchsorted(keys, firsts))
+        found.append((keys & (1 << bits) - 1).astype(block.nodes.dtype, copy=False))
     return Polygons(offsets_of(counts), np.concatenate(found))
 
 

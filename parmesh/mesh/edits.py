@@ -7,7 +7,7 @@ import numpy as np
 
 from parmesh.arrays import Array
 from parmesh.errors import OptionError, suggestion
-from parmesh.mesh.blocks import Block, node_ids, node_offsets
+from parmesh.mesh.blocks import Block, node_ids, rows_of
 
 EDITABLE = "of a mesh, only the values of nodes.coords and of cells.blocks can be changed"
 
@@ -35,13 +35,10 @@ def require_local_nodes(blocks: Mapping[str, Block], count: int) -> None:
     for kind, block in blocks.items():
         ids = node_ids(block)
         if ids.size and not 0 <= ids.min() <= ids.max() < count:
-            at = int(((ids < 0) | (ids >= count)).argmax())
-            if isinstance(block, np.ndarray):
-                row = at // block.shape[1]
-            else:
-                row = int(np.searchsorted(node_offsets(block), at, side="right")) - 1
+            at = np.flatnonzero((ids < 0) | (ids >= count))[:1]
+            row, node = rows_of(block, at)[0], ids.take(at)[0]
             raise OptionError(
-                f"row {row} of cells.blocks[{kind!r}] names node {ids.flat[at]}; give local "
+                f"row {row} of cells.blocks[{kind!r}] names node {node}; give local "
                 f"indices of nodes, from 0 to {count - 1}"
             )
 

@@ -19,6 +19,15 @@ from parmesh.formats.med.reader import slab_from
 from parmesh.formats.med.source import open_source
 from parmesh.formats.med.steps import find_mesh, of_mesh, steps_in
 from parmesh.formats.request import Request
+from parmesh.mesh.blocks import (
+    empty_block,
+    join_blocks,
+    map_nodes,
+    move_rows,
+    node_ids,
+    node_set_keys,
+    with_nodes,
+)
 from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.slab import Header, Share, Slab, Tags
 from parmesh.mesh.uniting import unite_families, unite_tags
@@ -61,8 +70,8 @@ def read_slab(comm: Communicator, request: Request) -> Slab:
             )
     header.log.append((3, f"Nodes of {len(parts)} parts joined by {way}"))
     whole_nodes, new_ids = _kept(comm, nodes, firsts)
-    node_ids = Lookup(comm, nodes.ranges, firsts).get(new_ids)
-    node_ids = node_ids.astype(index_type(whole_nodes.ranges.total))
+    whole_ids = Lookup(comm, nodes.ranges, firsts).get(new_ids)
+    whole_ids = whole_ids.astype(index_type(whole_nodes.ranges.total))
 
     cells = {}
     for kind in (kind for kind in CELL_TYPES if any(kind in slab.cells for slab in slabs)):
@@ -71,13 +80,13 @@ def read_slab(comm: Communicator, request: Request) -> Slab:
     whole_cells = {}
     for kind, shares in cells.items():
         copies, bounds = _copies(comm, shares)
-        ids = Lookup(comm, nodes.ranges, copies.values.ravel()).get(node_ids)
-        copies.values = ids.reshape(copies.values.shape)
+        held = node_ids(copies.values)
+        ids = Lookup(comm, nodes.ranges, held.ravel()).get(whole_ids)
+        copies.values = with_nodes(copies.values, ids.reshape(held.shape))
         # Faces made for a joint have another family on either side, and both stay.
-        keys = np.column_stack([np.sort(copies.values), copies.tags.families]).astype(np.int64)
-        whole_cells[kind] = _kept(comm, copies, _first_alike(comm, copies.ranges, bounds, keys)[0])[
-            0
-        ]
+        keys = np.column_stack([node_set_keys(copies.values), copies.tags.families])
+        firsts = _first_alike(comm, copies.ranges, bounds, keys)[0]
+        whole_cells[kind] = _kept(comm, copies, firsts)[0]
     return Slab(header, whole_nodes, whole_cells)
 
 
@@ -134,9 +143,9 @@ def _header(path: str, master: Master, slabs: list[Slab]) -> Header:
 
 def _cells_of(comm: Communicator, slab: Slab, kind: str, first_node: int) -> Share:
     """A part's cells of one type, if only none, with the copies of their nodes."""
-    none = np.zeros((0, CELL_TYPES[kind].nodes), np.int64)
+    none = empty_block(kind, np.int64)
     share = slab.cells.pop(kind, Share(Ranges.even(comm, 0), none, Tags(np.zeros(0, np.int32))))
-    return replace(share, values=share.values.astype(np.int64) + first_node)
+    return replace(share, values=map_nodes(share.values, lambda ids: ids + np.int64(first_node)))
 
 
 def _copies(comm: Communicator, shares: list[Share]) -> tuple[Share, Array]:
@@ -145,7 +154,7 @@ def _copies(comm: Communicator, shares: list[Share]) -> tuple[Share, Array]:
     ids = [share.ranges.ids() + at for share, at in zip(shares, starts, strict=False)]
     unite_tags(comm, [(share.tags, each) for share, each in zip(shares, ids, strict=True)])
     move = to_ranges(comm, join(ids), int(starts[-1]))
-    values = move(join([share.values for share in shares]))
+    values = move_rows(comm, join_blocks([share.values for share in shares]), move)
     tags = Tags.join([share.tags for share in shares]).map(move)
     return Share(Ranges.even(comm, int(starts[-1])), values, tags), starts
 
@@ -220,7 +229,6 @@ def _kept(comm: Communicator, copies: Share, firsts: Array) -> tuple[Share, Arra
     keep = firsts == copies.ranges.ids()
     kept = Ranges.of_counts(comm, int(np.count_nonzero(keep)))
     move = to_ranges(comm, kept.ids(), kept.total)
-    share = Share(
-        Ranges.even(comm, kept.total), move(copies.values[keep]), copies.tags[keep].map(move)
-    )
+    values = move_rows(comm, copies.values[keep], move)
+    share = Share(Ranges.even(comm, kept.total), values, copies.tags[keep].map(move))
     return share, kept.start + np.cumsum(keep) - 1

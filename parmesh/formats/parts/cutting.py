@@ -20,6 +20,7 @@ from parmesh.arrays import (
     take,
 )
 from parmesh.formats.parts.joints import Joints
+from parmesh.mesh.blocks import at_entries, map_nodes, marked_entries, node_ids, take_rows
 from parmesh.mesh.mesh import Layout, Mesh
 from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import Route
@@ -108,7 +109,7 @@ def cut_up(mesh: Mesh, sharing: Sharing, cell_parts: Array, layout: Layout) -> C
 
     def nodes_of(cells: Array) -> Array:
         pairs = zip(mesh.cells.blocks.values(), by_block(cells), strict=True)
-        rows = [take(block, some).ravel() for block, some in pairs]
+        rows = [node_ids(take_rows(block, some)).ravel() for block, some in pairs]
         return distinct(np.concatenate([cells[:0], *rows]))
 
     parts = []
@@ -128,7 +129,7 @@ def cut_up(mesh: Mesh, sharing: Sharing, cell_parts: Array, layout: Layout) -> C
         if layout.ghosts != "nodes":
             held = np.sort(np.concatenate([cells, ghosts]))
             blocks = {
-                kind: np.searchsorted(nodes, block[some])
+                kind: map_nodes(block[some], nodes.searchsorted)
                 for (kind, block), some in zip(
                     mesh.cells.blocks.items(), by_block(held), strict=True
                 )
@@ -175,17 +176,17 @@ class _Around:
         ]
         parts = sharing.homes(mesh.nodes.total).rank_of(ids).astype(np.int32)
         for block, first in pieces:
-            parts[block] = cell_parts[first : first + len(block), None]
+            parts[node_ids(block)] = at_entries(cell_parts[first : first + len(block)], block)
         wanted = np.full(len(ids), everywhere)
         for block, first in pieces:
-            differs = parts.take(block) != cell_parts[first : first + len(block), None]
-            wanted[block.compress(differs.ravel())] = True
+            own = at_entries(cell_parts[first : first + len(block)], block)
+            wanted[node_ids(block).compress((parts.take(node_ids(block)) != own).ravel())] = True
 
         nodes, cells = [np.zeros(0, np.int32)], [np.zeros(0, index)]
         for block, first in pieces:
-            at = np.flatnonzero(wanted.take(block))
-            nodes.append(block.take(at))
-            cells.append((first + at // block.shape[1]).astype(index))
+            rows, touched = marked_entries(wanted, block)
+            nodes.append(touched)
+            cells.append((first + rows).astype(index))
         ordered, order = sort_with_order(np.concatenate(nodes))
         self._cells = take(np.concatenate(cells), order)
         self._starts = np.searchsorted(ordered, np.arange(len(ids) + 1, dtype=ordered.dtype))

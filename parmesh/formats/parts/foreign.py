@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from parmesh.arrays import Array, first_of_runs, index_type, since_first, starts_of
+from parmesh.arrays import Array, compact, first_of_runs, index_type, since_first, starts_of
 from parmesh.errors import InputError
 from parmesh.formats.parts.piece import Piece
+from parmesh.mesh.blocks import map_nodes, node_ids, node_set_keys, reduce_rows, with_nodes
+from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import Lookup, Route
 from parmesh.parallel.ranges import Ranges
@@ -90,12 +92,14 @@ def number_cells(
 def _copies(readers: Communicator, piece: Piece, kind: str) -> Array:
     """For each cell: whether the part owns none of its nodes, the part, its row, its nodes."""
     cells = piece.shares[kind]
-    lookup, shape = (
-        Lookup(readers, piece.shares[""].ranges, cells.values.ravel()),
-        cells.values.shape,
+    used, (indices,) = compact([node_ids(cells.values)])
+    lookup, block = (
+        Lookup(readers, piece.shares[""].ranges, used),
+        with_nodes(cells.values, indices),
     )
-    foreign = lookup.get(piece.owners[""] != piece.number).reshape(shape).all(axis=1)
-    nodes = lookup.get(piece.ids[""]).reshape(shape)
+    foreign = reduce_rows(np.logical_and, lookup.get(piece.owners[""] != piece.number), block)
+    nodes = map_nodes(block, lookup.get(piece.ids[""]).take)
+    nodes = node_set_keys(nodes) if CELL_TYPES[kind].is_poly else nodes
     return np.column_stack([foreign, np.full(len(nodes), piece.number), cells.ranges.ids(), nodes])
 
 
@@ -108,5 +112,5 @@ def put_in_order(piece: Piece) -> None:
     for key, order in orders.items():
         share = piece.shares[key]
         piece.ids[key], piece.owners[key] = piece.ids[key][order], piece.owners[key][order]
-        share.values = places[share.values[order]] if key else share.values[order]
+        share.values = map_nodes(share.values[order], places.take) if key else share.values[order]
         share.tags = share.tags[order]

@@ -8,7 +8,7 @@ import numpy as np
 from parmesh.errors import InputError
 from parmesh.formats.parts.piece import Piece
 from parmesh.formats.parts.record import Split
-from parmesh.mesh.cell_types import CELL_TYPES
+from parmesh.mesh.blocks import empty_block
 from parmesh.mesh.groups import Families
 from parmesh.mesh.slab import Equivalence, Header, Share, Tags
 from parmesh.mesh.uniting import unite_families, unite_tags
@@ -62,7 +62,7 @@ def fill_types(readers: Communicator, pieces: list[Piece], kinds: list[str]) -> 
         none = np.zeros(0, np.int32)
         for kind in kinds:
             if kind not in piece.shares:
-                nodes = none.reshape(0, CELL_TYPES[kind].nodes)
+                nodes = empty_block(kind, np.int32)
                 piece.shares[kind] = Share(Ranges.even(readers, 0), nodes, Tags(none))
                 piece.ids[kind] = piece.owners[kind] = none
         piece.shares = {key: piece.shares[key] for key in ("", *kinds)}

@@ -23,6 +23,7 @@ from parmesh.formats.parts.record import (
     read_findings,
     read_record,
 )
+from parmesh.mesh.blocks import node_ids
 from parmesh.mesh.slab import Header, Share
 from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.ranges import Ranges
@@ -55,7 +56,8 @@ class Piece:
             return
         nodes, extra = self.shares[""], self.record.extra_nodes
         count = nodes.ranges.total - extra
-        used = max((int(s.values.max(initial=-1)) for k, s in self.shares.items() if k), default=-1)
+        cells = (node_ids(share.values) for key, share in self.shares.items() if key)
+        used = max((int(ids.max(initial=-1)) for ids in cells), default=-1)
         if extra < 0 or used >= count or self.number in self.owners[""][count:]:
             raise InputError(
                 f"{self.path}: its last {extra} nodes are not the extra ghosts that it declares, "

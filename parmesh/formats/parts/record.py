@@ -12,6 +12,7 @@ from parmesh.arrays import Array
 from parmesh.errors import InputError
 from parmesh.formats.hdf5.sink import Sink
 from parmesh.formats.med.hdf import Item
+from parmesh.mesh.blocks import Block, levels_of, node_ids
 from parmesh.mesh.cell_types import CELL_TYPES
 
 TOP = b"PARMESH"
@@ -61,11 +62,13 @@ class Record:
     extra_nodes: int = 0
 
 
-def checksum(coords: Array, blocks: Iterable[Array]) -> int:
+def checksum(coords: Array, blocks: Iterable[Block]) -> int:
     """A CRC-32 of a part's geometry, as it is held in memory. Not collective."""
     value = 0
-    for array in (coords, *blocks):
-        value = zlib.crc32(np.ascontiguousarray(array).data, value)
+    for block in (coords, *blocks):
+        offsets = [] if isinstance(block, np.ndarray) or not len(block) else levels_of(block)
+        for array in (*(each.astype(np.int64) for each in offsets), node_ids(block)):
+            value = zlib.crc32(np.ascontiguousarray(array).data, value)
     return value
 
 

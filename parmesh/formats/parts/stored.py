@@ -3,6 +3,8 @@
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from parmesh.formats.parts.folder import part_files
 from parmesh.formats.parts.piece import Piece, read_piece
 from parmesh.formats.parts.record import Split, checksum
 from parmesh.formats.request import Request
+from parmesh.mesh.blocks import join_blocks, map_nodes, move_rows
 from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.entities import Cells, Nodes
 from parmesh.mesh.mesh import Checks, Mesh, Partition
@@ -120,19 +123,22 @@ class Stored:
         mesh.checks = Checks(counts[0], counts[1], counts[2], **found)
         mesh._header.alarms += [f"{mesh._header.source}: {alarm}" for alarm in split.alarms]
 
-    def mover(self, key: str) -> Callable[[Sequence[Array]], Array]:
-        """A collective function from each piece's rows of nodes, or of one type, to a slab's."""
+    def mover(self, key: str) -> Callable[[Sequence[Any]], Any]:
+        """A collective function from each piece's rows of nodes, or of one type, to a slab's.
+
+        The rows are those of arrays, or of blocks.
+        """
         masks = (piece.owners[key] == piece.number for piece in self.pieces)
         # Ours have their owned rows first.
         kept = [slice(np.count_nonzero(mask)) if self.split else mask for mask in masks]
 
-        def owned(arrays: Sequence[Array]) -> Array:
-            return join([each[rows] for each, rows in zip(arrays, kept, strict=True)])
+        def owned(arrays: Sequence[Any]) -> Any:
+            return join_blocks([each[rows] for each, rows in zip(arrays, kept, strict=True)])
 
         ids = owned([piece.ids[key] for piece in self.pieces]).astype(np.int64)
         ids -= first_ids(self.cell_totals).get(key, 0)
         move = to_ranges(self.comm, ids, self.totals[key])
-        return lambda arrays: move(owned(arrays))
+        return lambda arrays: move_rows(self.comm, owned(arrays), move)
 
     def slab(self) -> tuple[Slab, dict[str, Array]]:
         """The mesh as a file would give it, and the part that owns each of the slab's cells."""
@@ -140,7 +146,7 @@ class Stored:
         for key in [*self.cell_totals, ""]:
             move, held = self.mover(key), [piece.shares.pop(key) for piece in self.pieces]
             for piece, share in zip(self.pieces, held, strict=True) if key else ():
-                share.values = self._node_ids(piece, share.values, narrow)
+                share.values = map_nodes(share.values, partial(self._node_ids, piece, narrow))
             arrays = [share.tags.arrays() for share in held]
             tags = Tags(**{name: move([each[name] for each in arrays]) for name in arrays[0]})
             values = move([share.values for share in held])
@@ -152,7 +158,7 @@ class Stored:
         del owners[""]
         return Slab(self.header, shares.pop(""), shares), owners
 
-    def _node_ids(self, piece: Piece, cells: Array, dtype: type) -> Array:
+    def _node_ids(self, piece: Piece, dtype: type, cells: Array) -> Array:
         ids: Array = piece.ids[""].astype(dtype, copy=False)
         if self.readers.size == 1:
             return take(ids, cells)

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from functools import partial
 
 import numpy as np
 
@@ -34,6 +35,7 @@ from parmesh.formats.parts.record import (
     owners_path,
     write_record,
 )
+from parmesh.mesh.blocks import map_nodes, take_rows
 from parmesh.mesh.entities import Entities
 from parmesh.mesh.slab import Share, Slab, Tags
 from parmesh.parallel.communicator import Communicator
@@ -137,7 +139,7 @@ class PartWriter:
         for kind, block in mesh.cells.slices.items():
             rows, nodes = part.cells[kind], mesh.cells.blocks[kind]
             if not isinstance(rows, slice):
-                nodes = take(self._places, take(nodes, rows))
+                nodes = map_nodes(take_rows(nodes, rows), partial(take, self._places))
             ranges = Ranges.even(self._alone, len(nodes))
             cells[kind] = Share(ranges, nodes, mesh.cells._tags[block][rows])
         ranges = Ranges.even(self._alone, len(coords))

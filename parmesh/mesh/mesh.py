@@ -19,6 +19,8 @@ from parmesh.parallel.library import MPI
 if TYPE_CHECKING:
     import meshio
 
+    from parmesh.mesh.facets import Facets
+
 
 @dataclass(frozen=True, eq=False)
 class Checks:
@@ -120,6 +122,18 @@ class Mesh:
     def alarms(self) -> tuple[str, ...]:
         """The alarms given while reading, on every rank."""
         return tuple(self._header.alarms)
+
+    def facets(self) -> "Facets":
+        """The facets of the cells of the highest dimension, each once. Collective.
+
+        Each rank gets those of its own cells, ghost cells included. They are found anew at each
+        call, from the cells and groups as they then are.
+        """
+        from parmesh.mesh.facets import build_facets
+
+        whole = self.partition.ghost_layers is None
+        with self._comm.sharing_errors(self._header.source):
+            return build_facets(self._comm, self.nodes, self.cells, whole=whole)
 
     def gather(self, root: int = 0) -> "Mesh | None":
         """The whole mesh on rank `root`, on a communicator of its own; None elsewhere.

@@ -264,13 +264,15 @@ def test_every_option_of_read_has_a_flag(cube, monkeypatch):
     flags = (
         "--partitioner PTSCOTCH --format Gmsh --name M --ghost-layers 2 --io root --no-check "
         "--flatness 0.5 --rename A=B --rename C=D --max-name-length 8 --unnamed-groups "
-        "--color-groups --abscissa"
+        "--color-groups --abscissa --weight A=2 --together A,B --effort high --ghosts facets "
+        "--order locality"
     )
     assert main(["read", "fort.20", *flags.split()]) == 0
     assert given == {
         "partitioner": "ptscotch", "format": "gmsh", "name": "M", "ghost_layers": 2, "io": "root",
         "check": False, "flatness": 0.5, "rename": {"A": "B", "C": "D"}, "max_name_length": 8,
-        "unnamed_groups": True, "color_groups": True, "abscissa": True,
+        "unnamed_groups": True, "color_groups": True, "abscissa": True, "weights": {"A": 2},
+        "together": [["A", "B"]], "effort": "high", "ghosts": "facets", "order": "locality",
     }  # fmt: skip
     assert {*given, "path", "comm"} == set(inspect.signature(real).parameters)
 

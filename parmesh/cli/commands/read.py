@@ -15,7 +15,7 @@ EXAMPLES = """\
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     parser.add_argument("file", metavar="FILE", help="a mesh file, or a folder of parts")
-    names = "partitioner", "ghost_layers", "weights", "together", "effort"
+    names = "partitioner", "ghost_layers", "ghosts", "order", "weights", "together", "effort"
     flags.add_options(parser, "partition", names)
     flags.add_input_flags(parser)
     flags.add_options(parser, "beams", ("abscissa",))

@@ -19,7 +19,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("file", metavar="FILE", help="a mesh file, or a folder of parts")
     flags.add_output(parser, "DIR", "the folder for 0.med, 1.med, ...")
     add("--parts", type=int, metavar="N", help="how many parts (default: one for each rank)")
-    flags.add_options(parser, "partition", ("ghost_layers", "weights", "together", "effort"))
+    flags.add_options(
+        parser, "partition", ("ghost_layers", "ghosts", "order", "weights", "together", "effort")
+    )
     outputs.add_output_flags(parser, one_file=False)
     flags.add_input_flags(parser)
 

@@ -9,7 +9,7 @@ import numpy as np
 from parmesh.arrays import Array, chunks
 from parmesh.formats import fitting
 from parmesh.formats.text.stream import shown
-from parmesh.mesh.cell_types import CELL_TYPES
+from parmesh.mesh.cell_types import STANDARD_TYPES
 from parmesh.mesh.slab import Tags
 from parmesh.parallel.communicator import Communicator
 
@@ -31,7 +31,8 @@ _RESERVED_GROUP_NAMES = (*_CLOSERS, "INDEFINI")
 _RESERVED_NAMES = np.array([*_CLOSERS, *_OPENERS, *_SETTINGS], _NAME_DTYPE).view(np.uint64)
 # A line of a title must not start like a keyword, and its first line not like a setting either.
 _KEYWORD = (
-    rf"(?:{'|'.join(_CLOSERS + _OPENERS)})(?![a-z0-9_])|(?:{'|'.join(CELL_TYPES)})\b(?=\W*$|.*=)"
+    rf"(?:{'|'.join(_CLOSERS + _OPENERS)})(?![a-z0-9_])"
+    rf"|(?:{'|'.join(STANDARD_TYPES)})\b(?=\W*$|.*=)"
 )
 _KEYWORD_LINE, _KEYWORD_OR_SETTING_LINE = (
     re.compile(f"^[^a-z0-9]*(?:{start})", re.IGNORECASE | re.ASCII)

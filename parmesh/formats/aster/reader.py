@@ -18,7 +18,7 @@ from parmesh.formats.text.assemble import assemble
 from parmesh.formats.text.numbers import Tokens, real
 from parmesh.formats.text.pieces import About, Alarm, GroupName, Members, NotCarried, Piece
 from parmesh.formats.text.stream import Block, Stream, decode, open_stream, shown
-from parmesh.mesh.cell_types import CELL_TYPES
+from parmesh.mesh.cell_types import STANDARD_TYPES
 from parmesh.mesh.slab import Slab
 from parmesh.parallel.communicator import Communicator
 
@@ -123,7 +123,7 @@ class _Parser:
             raise self.stream.fault(
                 f"{shown(word)} is an unknown keyword or cell type{suggestion(keyword, KEYWORDS)}",
                 f"a subfile starts with TITRE, {', '.join([*DIMENSIONS, *SIDES])} or one of "
-                + ", ".join(CELL_TYPES),
+                + ", ".join(STANDARD_TYPES),
             )
 
     def _title(self, subfile: Subfile, text: bytes) -> None:

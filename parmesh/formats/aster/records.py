@@ -14,11 +14,11 @@ from parmesh.errors import InputError
 from parmesh.formats.text.numbers import Tokens
 from parmesh.formats.text.pieces import CellRows, NodeRows, Side
 from parmesh.formats.text.stream import LONGEST_LINE, Block, decode, shown
-from parmesh.mesh.cell_types import CELL_TYPES
+from parmesh.mesh.cell_types import STANDARD_TYPES
 
 DIMENSIONS = {"COOR_1D": 1, "COOR_2D": 2, "COOR_3D": 3}
 SIDES: dict[str, Side] = {"GROUP_NO": "node", "GROUP_MA": "cell"}
-KEYWORDS = ("TITRE", *DIMENSIONS, *SIDES, *CELL_TYPES)
+KEYWORDS = ("TITRE", *DIMENSIONS, *SIDES, *STANDARD_TYPES)
 
 # Fortran's fixed columns leave no blank before a sign. An exponent has no point, which tells the
 # two numbers `1.0-2.0` from the one number `1.0-100`.
@@ -31,7 +31,7 @@ _MARGIN = re.compile(rb"^(.{79}(?:[^\S\n]|\S++))[^\S\n]*+\S.*", re.MULTILINE)
 
 def values_per_record(keyword: str) -> int:
     """Return the number of coordinates or nodes that follow a name under this keyword."""
-    return DIMENSIONS.get(keyword) or CELL_TYPES[keyword].nodes
+    return DIMENSIONS.get(keyword) or STANDARD_TYPES[keyword].nodes
 
 
 def _tokens(keyword: str, block: Block) -> Tokens:

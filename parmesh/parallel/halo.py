@@ -1,8 +1,8 @@
 """Traffic between the owners of entries and their ghost copies."""
 
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
@@ -10,10 +10,13 @@ from parmesh.arrays import Array, find, sort_with_order, starts_of
 from parmesh.errors import InputError, OptionError
 from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import Route
+from parmesh.parallel.persistent import Exchange, Lists, length
 from parmesh.parallel.ranges import Ranges
 
-# Local entries by the other rank concerned, in an order that both ranks agree on.
-Lists = dict[int, Array | slice]
+# In each direction, a halo keeps the buffers of so many kinds of array, if they are no larger.
+_MOST_KEPT, _MOST_KEPT_BYTES = 8, 1 << 26
+# What only parmesh itself calls, which `dir` and `help` leave out.
+_INTERNAL = {"add_up", "comm", "connect", "push", "replicated", "shared"}
 
 
 def _by_rank(entries: Array, counts: Array) -> Lists:
@@ -21,15 +24,30 @@ def _by_rank(entries: Array, counts: Array) -> Lists:
     return {r: entries[starts[r] : starts[r + 1]] for r in np.flatnonzero(counts).tolist()}
 
 
-class Halo:
-    """Which local entries are ghosts of whose, and which owned ones have ghosts elsewhere."""
+class _PublicNames(type):
+    def __dir__(cls) -> list[str]:
+        return [name for name in super().__dir__() if name not in _INTERNAL]
+
+
+class Halo(metaclass=_PublicNames):
+    """The exchanges between the owners of nodes, cells or facets and their ghost copies.
+
+    Each takes a writable NumPy array with a row for each local entry, of the same dtype and
+    trailing shape on all ranks. Only neighbours take part, and all must make their exchanges in the
+    same order. Two that do not, or whose arrays differ, pass no values to each other and both
+    raise `OptionError`.
+    """
 
     def __init__(
         self, comm: Communicator, count: int, lent: Lists, ghosts: Lists, label: int
     ) -> None:
-        """`label` tells this halo from the others on the communicator, alike on all ranks."""
+        # The label tells this halo from the others on the communicator, alike on all ranks.
         self.comm, self._count, self._label = comm, count, label
+        # The owned entries that have ghosts on each rank, and the ghosts of each rank's entries.
         self._lent, self._ghosts = lent, ghosts
+        # The idle exchanges by kind of array, the latest last.
+        self._updates: dict[Any, Exchange] = {}
+        self._accumulations: dict[Any, Exchange] = {}
 
     @staticmethod
     def connect(comm: Communicator, global_ids: Array, owners: Array) -> "Halo":
@@ -82,80 +100,101 @@ class Halo:
     def update(self, values: Array) -> None:
         """Copy owners' values to their ghosts, in place. Collective among neighbours only.
 
-        `values` has a row per local entry, of any trailing shape.
+        Each rank passes an array of shape (local entries, ...), whose ghost rows are replaced.
         """
-        with self._checked(values, adding=False) as halo:
-            halo.push(values, check_errors=False)
+        try:
+            kind = values.dtype, values.shape, values.flags.num
+            exchange = self._updates.pop(kind)
+        except (AttributeError, KeyError):
+            kind, exchange = self._exchange(values, adding=False)
+        exchange.start(values)
+        exchange.finish(values)
+        if exchange.size <= _MOST_KEPT_BYTES:
+            self._updates[kind] = exchange
 
     def accumulate(self, values: Array) -> None:
         """Add ghosts' values into their owners', in place. Collective among neighbours only.
 
-        Ghost rows stay as they were; `update` then gives them the sums.
+        Each rank passes an array of shape (local entries, ...). Its ghost rows stay as they were;
+        `update` then gives them the sums.
         """
-        with self._checked(values, adding=True) as halo:
-            halo.add_up(values, check_errors=False)
-
-    def push(self, values: Array, *, check_errors: bool = True) -> None:
-        """`update` for use inside `Communicator.sharing_errors`. Collective over all ranks."""
-        for entries, rows in self._swap(values, self._lent, self._ghosts, check_errors):
-            values[entries] = rows
-
-    def add_up(self, values: Array, *, check_errors: bool = True) -> None:
-        """`accumulate` for use inside `Communicator.sharing_errors`. Collective over all ranks."""
-        for entries, rows in self._swap(values, self._ghosts, self._lent, check_errors):
-            values[entries] += rows
-
-    def _swap(
-        self, values: Array, out: Lists, into: Lists, check_errors: bool
-    ) -> list[tuple[Array | slice, Array]]:
-        sends = [(rank, np.ascontiguousarray(values[entries])) for rank, entries in out.items()]
-        receives = []
-        for rank, entries in into.items():
-            count = entries.stop - entries.start if isinstance(entries, slice) else len(entries)
-            receives.append((rank, np.empty((count, *values.shape[1:]), values.dtype)))
-        self.comm.sendrecv(sends, receives, check_errors=check_errors)
-        return [(into[rank], rows) for rank, rows in receives]
+        try:
+            kind = values.dtype, values.shape, values.flags.num
+            exchange = self._accumulations.pop(kind)
+        except (AttributeError, KeyError):
+            kind, exchange = self._exchange(values, adding=True)
+        exchange.start(values)
+        exchange.finish(values)
+        if exchange.size <= _MOST_KEPT_BYTES:
+            self._accumulations[kind] = exchange
 
     @contextmanager
-    def _checked(self, values: Array, *, adding: bool) -> Iterator["Halo"]:
-        """Compare calls with the neighbours; serve those that agree, then raise if any did not.
+    def updating(self, values: Array) -> Iterator[None]:
+        """Do `update` while the body of a `with` runs. Collective among neighbours only.
 
-        A wrong array, or another exchange in the place of this one, thus leaves no neighbour
-        waiting.
+        The owned rows are sent as they are when the body starts, and it may change them. The ghost
+        rows keep their old values until it ends, even if it ends by raising. The body may hold
+        other exchanges. An error of the exchange is raised after the body, on both ranks concerned.
         """
-        usable = (
+        kind, exchange = self._exchange(values, adding=False)
+        exchange.start(values)
+        try:
+            yield
+        finally:
+            exchange.finish(values)
+            if exchange.size <= _MOST_KEPT_BYTES:
+                self._updates[kind] = exchange
+
+    def _exchange(self, values: object, *, adding: bool) -> tuple[Any, Exchange]:
+        """The kind of an array, and an exchange for it that no other call is using."""
+        kept = self._accumulations if adding else self._updates
+        like: Array | OptionError
+        if (
             isinstance(values, np.ndarray)
             and values.shape[:1] == (self._count,)
             and values.flags.writeable
             and not values.dtype.hasobject
-        )
-        layout = zlib.crc32(f"{values.dtype.str}{values.shape[1:]}".encode()) if usable else -1
-        call, ranks = [2 * self._label + adding, layout], self.neighbours
-        mine, theirs = np.array(call, np.int64), np.empty((len(ranks), 2), np.int64)
-        self.comm.sendrecv(
-            [(rank, mine) for rank in ranks],
-            list(zip(ranks, theirs, strict=True)),
-            check_errors=False,
-        )
-        differing = {r: its for r, its in zip(ranks, theirs.tolist(), strict=True) if its != call}
-        if not usable:
-            raise OptionError(
+        ):
+            like, kind = values, (values.dtype, values.shape, values.flags.num)
+            if kind in kept:
+                return kind, kept.pop(kind)
+            while len(kept) >= _MOST_KEPT:
+                del kept[next(iter(kept))]
+        else:
+            kind = None
+            like = OptionError(
                 f"a halo exchange on rank {self.comm.rank} needs a writable NumPy array of "
                 f"numbers with {self._count} rows, one per local entry"
             )
-        lent, ghosts = (
-            {rank: entries for rank, entries in lists.items() if rank not in differing}
-            for lists in (self._lent, self._ghosts)
+        lists = (self._ghosts, self._lent) if adding else (self._lent, self._ghosts)
+        return kind, Exchange(self.comm, 2 * self._label + adding, lists, like, adding=adding)
+
+    def push(self, values: Array) -> None:
+        """`update` for use inside `Communicator.sharing_errors`. Collective over all ranks."""
+        for entries, rows in self._swap(values, self._lent, self._ghosts):
+            values[entries] = rows
+
+    def add_up(self, values: Array) -> None:
+        """`accumulate` for use inside `Communicator.sharing_errors`. Collective over all ranks."""
+        for entries, rows in self._swap(values, self._ghosts, self._lent):
+            values[entries] += rows
+
+    def _swap(self, values: Array, out: Lists, into: Lists) -> list[tuple[Array | slice, Array]]:
+        """Exchange rows once, after an error check, and keep no buffer."""
+        sends = [(rank, np.ascontiguousarray(values[entries])) for rank, entries in out.items()]
+        receives = [
+            (rank, np.empty((length(entries), *values.shape[1:]), values.dtype))
+            for rank, entries in into.items()
+        ]
+        self.comm.sendrecv(sends, receives)
+        return [(into[rank], rows) for rank, rows in receives]
+
+    def __dir__(self) -> list[str]:
+        return [name for name in super().__dir__() if name not in _INTERNAL]
+
+    def __repr__(self) -> str:
+        ghosts, sent = (sum(map(length, each.values())) for each in (self._ghosts, self._lent))
+        return (
+            f"<Halo on rank {self.comm.rank}: an update receives {ghosts} of {self._count} rows "
+            f"and sends {sent}, {len(self.neighbours)} neighbours>"
         )
-        yield Halo(self.comm, self._count, lent, ghosts, self._label)
-        for rank, (its_call, _) in differing.items():
-            if its_call != call[0]:
-                raise OptionError(
-                    f"ranks {self.comm.rank} and {rank} are in different halo exchanges; call "
-                    "update and accumulate, on each mesh's nodes and cells, in the same order on "
-                    "all ranks"
-                )
-            raise OptionError(
-                f"ranks {self.comm.rank} and {rank} passed unlike arrays to a halo "
-                "exchange; give each local entry a row, of the same dtype and shape on all ranks"
-            )

@@ -114,7 +114,7 @@ class Exchange:
         else:
             layout = zlib.crc32(f"{like.dtype.str}{like.shape[1:]}".encode()) or 1
         self._signature = call % 2**31 << 32 | layout
-        self._turns = _turns.setdefault(comm._copy, {})
+        self._turns = _turns.setdefault(comm._private, {})
         self._count = self._turns.setdefault(frozenset(ranks), [0])
         classes = ((MPI.COMM_WORLD.Get_attr(MPI.TAG_UB) or 32767) - _TAG) // _TURNS
         self._first_tag = _TAG + 1 + zlib.crc32(b"%d" % self._signature) % classes * _TURNS

@@ -57,14 +57,14 @@ def case(communicator):
 def test_buffers_serve_again_and_again(case, comm, width, monkeypatch):
     monkeypatch.setattr(messages, "MAX_MESSAGE_BYTES", 50_000)
     copies = np.bincount(np.concatenate(comm.allgather(case.ids)))[case.ids]
-    checks = case.halo.comm._copy.error_checks
+    checks = case.halo.comm._private.error_checks
     for shift in range(70):
         values, exact = case.arrays(width, shift)
         case.halo.update(values)
         assert np.array_equal(values, exact)
         case.halo.accumulate(values)
         assert np.allclose(values[:, -1], exact[:, -1] * np.where(case.owned, copies, 1))
-    assert case.halo.comm._copy.error_checks == checks
+    assert case.halo.comm._private.error_checks == checks
 
 
 def test_more_kinds_of_array_than_are_kept(case):

@@ -9,6 +9,7 @@ import numpy as np
 from parmesh.arrays import Array
 from parmesh.mesh.edits import EDITABLE, ByType, CellBlocks, checked_coords, read_only
 from parmesh.mesh.groups import Families, Groups
+from parmesh.mesh.numbering import ContiguousNumbering, contiguous_numbering
 from parmesh.mesh.slab import Tags, first_ids
 from parmesh.parallel.halo import Halo
 
@@ -19,7 +20,7 @@ _SET_ONCE = ("_rank", "total", "totals", "global_ids", "owners", "halo")
 
 @dataclass(eq=False, repr=False)
 class Entities:
-    """What nodes and cells have alike: an entry each, ghosts included. Nothing is collective.
+    """What nodes, cells and facets have alike: an entry each, ghosts included.
 
     Whatever can be edited is written as edited; any other edit raises.
     """
@@ -59,6 +60,10 @@ class Entities:
         """The file's own names, as an array of strings; None if it has none."""
         own = self._tags.names
         return None if own is None else read_only(np.strings.decode(own, "utf-8"))
+
+    def contiguous_numbering(self) -> ContiguousNumbering:
+        """Numbers in which each rank owns one contiguous range, as PETSc wants. Collective."""
+        return contiguous_numbering(self.halo, self.owned)
 
     def __len__(self) -> int:
         return len(self.global_ids)

@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from parmesh.arrays import Array
+from parmesh.arrays import Array, find
 from parmesh.errors import OutputError, SetupError
+from parmesh.mesh.blocks import by_width, distinct_nodes, map_nodes
 from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.entities import Cells, Nodes
 from parmesh.mesh.frames import to_cartesian
@@ -19,8 +20,8 @@ if TYPE_CHECKING:
 def to_meshio(header: Header, nodes: Nodes, cells: Cells) -> "meshio.Mesh":
     """Copy the local nodes and cells, ghosts included, with groups as sets. Not collective.
 
-    Points are Cartesian. Points and cells keep their local order. Blocks with no local cell
-    are left out.
+    Points are Cartesian, and keep their local order. So do cells, but for polygons and polyhedra:
+    meshio has a block for each number of nodes. Blocks with no local cell are left out.
     """
     try:
         import meshio
@@ -30,26 +31,36 @@ def to_meshio(header: Header, nodes: Nodes, cells: Cells) -> "meshio.Mesh":
             "or parmesh with its extra `meshio`"
         ) from error
 
-    slices = {kind: rows for kind, rows in cells.slices.items() if rows.stop > rows.start}
+    # For each of meshio's blocks, the ascending local indices of its cells.
+    indices: list[Array] = []
     blocks = []
-    for kind in cells.blocks:
+    for kind, block in cells.blocks.items():
         name = VTK_TYPES[kind][1]
         if name is None:
             raise OutputError(
                 f"{header.source}: meshio has no type for {kind} cells; "
                 "write a .vtkhdf file, which ParaView and PyVista open"
             )
-        if kind in slices:
+        local = np.arange(cells.slices[kind].start, cells.slices[kind].stop)
+        if kind == "POLYGON":
+            for rows, corners in by_width(block):
+                blocks.append(meshio.CellBlock(name, corners.copy()))
+                indices.append(local[rows])
+        elif kind == "POLYHEDRON":
+            for rows, corners in by_width(distinct_nodes(block)):
+                faces = list(map_nodes(block[rows], np.copy))
+                blocks.append(meshio.CellBlock(f"{name}{corners.shape[1]}", faces))
+                indices.append(local[rows])
+        elif len(block):
+            indices.append(local)
             # meshio 5.3 writes wedge15 and pyramid13, but makes no block under those names.
             linear = VTK_TYPES[f"{CELL_TYPES[kind].shape}{CELL_TYPES[kind].corners}"][1]
-            blocks.append(meshio.CellBlock(linear, cells.blocks[kind].take(vtk_columns(kind), 1)))
+            blocks.append(meshio.CellBlock(linear, block.take(vtk_columns(kind), 1)))
             blocks[-1].type = name
 
     def by_block(members: Array) -> list[Array]:
-        return [
-            members[slice(*np.searchsorted(members, [rows.start, rows.stop]))] - rows.start
-            for rows in slices.values()
-        ]
+        found = (find(each, members) for each in indices)
+        return [places[inside] for places, inside in found]
 
     # Many of meshio's writers need two or three columns.
     points = np.zeros((len(nodes), max(nodes.coords.shape[1], 2)))

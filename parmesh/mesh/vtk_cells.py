@@ -27,6 +27,9 @@ VTK_TYPES = {
     "HEXA8": (12, "hexahedron"),
     "HEXA20": (25, "hexahedron20"),
     "HEXA27": (29, "hexahedron27"),
+    "POLYGON": (7, "polygon"),
+    "POLYGON2": (36, None),
+    "POLYHEDRON": (42, "polyhedron"),
 }
 
 # The supports of VTK's higher-order nodes, where they differ from ours. Corners never do.

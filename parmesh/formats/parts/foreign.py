@@ -93,10 +93,8 @@ def _copies(readers: Communicator, piece: Piece, kind: str) -> Array:
     """For each cell: whether the part owns none of its nodes, the part, its row, its nodes."""
     cells = piece.shares[kind]
     used, (indices,) = compact([node_ids(cells.values)])
-    lookup, block = (
-        Lookup(readers, piece.shares[""].ranges, used),
-        with_nodes(cells.values, indices),
-    )
+    lookup = Lookup(readers, piece.shares[""].ranges, used)
+    block = with_nodes(cells.values, indices)
     foreign = reduce_rows(np.logical_and, lookup.get(piece.owners[""] != piece.number), block)
     nodes = map_nodes(block, lookup.get(piece.ids[""]).take)
     nodes = node_set_keys(nodes) if CELL_TYPES[kind].is_poly else nodes

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from h5py import h5s
 
 from parmesh.arrays import Array
 from parmesh.formats.hdf5.sink import Sink
+from parmesh.mesh.blocks import B, move_rows
 from parmesh.mesh.entities import Entities
 from parmesh.mesh.mesh import Mesh
 from parmesh.mesh.slab import first_ids
@@ -28,14 +29,20 @@ class Run:
     ) -> None:
         # The local indices of its entries, and the global id of its first.
         self.local, self.first, self.ranges = local, first, Ranges.even(comm, total)
+        self._comm = comm
         self._move: Convert | None = None
         if comm.size > 1 or (np.diff(entities.global_ids[local]) < 0).any():
             self._owned = entities.owned[local]
             self._move = to_ranges(comm, entities.global_ids[local][self._owned] - first, total)
 
-    def share(self, rows: Array) -> Array:
-        """This rank's `ranges` of the owners' rows, given a row per local entry. Collective."""
-        return self._move(rows[self._owned]) if self._move else rows
+    def share(self, rows: B) -> B:
+        """Collective: each rank passes a row per local entry, and gets its `ranges` of rows.
+
+        The rows are those of an array or of a block, and their owners' values count.
+        """
+        if self._move is None:
+            return rows
+        return move_rows(self._comm, cast(B, rows[self._owned]), self._move)
 
 
 def node_run(mesh: Mesh) -> Run:

@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from parmesh.arrays import Array, index_type, take
+from parmesh.arrays import Array
 from parmesh.fields.field import Result
 from parmesh.fields.info import FieldInfo
 from parmesh.formats.hdf5.sink import Sink, open_sink
 from parmesh.formats.output import whole_file
 from parmesh.formats.units import lost_units
+from parmesh.formats.vtkhdf.cells import POLYHEDRA_STEPS, POLYHEDRA_VERSION, write_cells
 from parmesh.formats.vtkhdf.fields import local_values, views_of
 from parmesh.formats.vtkhdf.tables import Run, Table, cell_runs, node_run, write_small
 from parmesh.formats.vtkhdf.timeline import Timeline
 from parmesh.mesh.edits import require_local_nodes
 from parmesh.mesh.entities import Entities
 from parmesh.mesh.mesh import Mesh
-from parmesh.mesh.vtk_cells import VTK_TYPES, vtk_columns
 
 # A group takes a byte for each node or cell. This many are written, or as many as fit the bytes.
 MOST_GROUPS, GROUP_BYTES = 64, 1 << 28
@@ -32,6 +32,7 @@ def write_mesh(mesh: Mesh, path: str, results: Sequence[Result] = ()) -> list[st
     """
     comm = mesh._comm
     require_local_nodes(mesh.cells.blocks, len(mesh.nodes))
+    polyhedra = "POLYHEDRON" in mesh.cells.blocks
     alarms: list[str] = []
     fields = [(result, info) for result in results for info in result.fields.values()]
     timeline = Timeline.of([info for _, info in fields])
@@ -40,12 +41,13 @@ def write_mesh(mesh: Mesh, path: str, results: Sequence[Result] = ()) -> list[st
         open_sink(comm, temporary, path) as sink,
     ):
         # Older readers take a closing NUL for part of the type, so it is no C string.
-        about = {"Version": np.array([2, 0]), "Type": np.array(b"UnstructuredGrid")}
+        version = POLYHEDRA_VERSION if polyhedra else (2, 0)
+        about = {"Version": np.array(version), "Type": np.array(b"UnstructuredGrid")}
         sink.group(b"/VTKHDF", about)
         node_rows, cell_rows = node_run(mesh), cell_runs(mesh)
         _write_points(sink, mesh, node_rows)
-        _write_cells(sink, mesh, cell_rows)
-        _write_steps(sink, timeline.times)
+        write_cells(sink, mesh, cell_rows)
+        _write_steps(sink, timeline.times, polyhedra)
         points = _Arrays(sink, "PointData", mesh.nodes, [node_rows], timeline, alarms)
         cells = _Arrays(sink, "CellData", mesh.cells, [*cell_rows.values()], timeline, alarms)
         points.write_tags("node")
@@ -62,28 +64,7 @@ def _write_points(sink: Sink, mesh: Mesh, run: Run) -> None:
     Table(sink, "Points", float, total, 3).put(0, run.ranges, run.share(coords), in_space)
 
 
-def _write_cells(sink: Sink, mesh: Mesh, runs: dict[str, Run]) -> None:
-    cells = mesh.cells
-    size = sum(cells.totals[kind] * block.shape[1] for kind, block in cells.blocks.items())
-    write_small(sink, "NumberOfCells", [cells.total])
-    write_small(sink, "NumberOfConnectivityIds", [size])
-    integer = index_type(max(size, mesh.nodes.total))
-    types = Table(sink, "Types", np.uint8, cells.total)
-    offsets = Table(sink, "Offsets", integer, cells.total + 1)
-    connectivity = Table(sink, "Connectivity", integer, size)
-    node_ids, start = mesh.nodes.global_ids.astype(integer), 0
-    for kind, run in runs.items():
-        ranges, block = run.ranges, cells.blocks[kind]
-        types.put(run.first, ranges, np.full(ranges.count, VTK_TYPES[kind][0], np.uint8))
-        places = np.arange(ranges.start, ranges.stop, dtype=integer)
-        offsets.put(run.first, ranges, start + places * block.shape[1])
-        in_vtk_order = partial(np.take, indices=vtk_columns(kind), axis=1)
-        connectivity.put(start, ranges, run.share(take(node_ids, block)), in_vtk_order)
-        start += ranges.total * block.shape[1]
-    offsets.put_small(cells.total, np.array([size]))
-
-
-def _write_steps(sink: Sink, times: list[float]) -> None:
+def _write_steps(sink: Sink, times: list[float], polyhedra: bool) -> None:
     """Every step has the one geometry that the file holds."""
     if not times:
         return
@@ -96,6 +77,7 @@ def _write_steps(sink: Sink, times: list[float]) -> None:
         "PointOffsets": zeros,
         "CellOffsets": zeros[:, None],
         "ConnectivityIdOffsets": zeros[:, None],
+        **dict.fromkeys(POLYHEDRA_STEPS if polyhedra else (), zeros),
     }.items():
         write_small(sink, f"Steps/{name}", values)
 

@@ -102,7 +102,8 @@ def store(folder: str, cut: Cut, split: Split, plan: Plan, fields: FieldStream) 
             blocks = local_blocks(fields.load(mesh, entry, order))
             batch.append((entry, order, blocks))
             size += sum(block.values.nbytes for block in blocks.values())
-            if size >= BATCH_BYTES:
+            # Writing is collective, so all ranks must end a batch at the same step.
+            if comm.any(size >= BATCH_BYTES):
                 writer.write_steps(batch)
                 batch, size = [], 0
         if batch:

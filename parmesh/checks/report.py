@@ -1,7 +1,7 @@
 """The printed report: INFO 1, INFO_MED and the table of subdomains."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import Any
 
@@ -29,12 +29,14 @@ def print_report(mesh: Mesh, info: int = 1, info_med: int = 1, *, flat: bool = F
         facts = summary(mesh)
         if comm.is_root:
             lines = [line for level, line in mesh._header.log if level <= info_med]
-            lines += _overview(mesh._header.source, facts)
+            lines += overview(mesh._header.source, facts)
+            found = [f"{n} {what.replace('_', ' ')}" for what, n in (facts["checks"] or {}).items()]
+            lines.append(f"Checks: {', '.join(found) or 'not run'}")
             if "stored_parts" in facts:
                 lines.append(f"Stored: {_shape(facts['stored_parts'])}")
             if mesh.partition.ghost_layers is not None:
                 lines += _subdomains(facts["partition"], mesh.partition.ghost_layers)
-            _print("".join(f"{printable(line)}\n" for line in lines))
+            print_lines(lines)
         if info > 1 or flat:
             from parmesh.checks.listing import flat_cells, listing
 
@@ -42,20 +44,24 @@ def print_report(mesh: Mesh, info: int = 1, info_med: int = 1, *, flat: bool = F
                 _print(piece.decode())
 
 
+def print_lines(lines: Iterable[str]) -> None:
+    """Print lines that may hold users' names on standard output. Not collective."""
+    _print("".join(f"{printable(line)}\n" for line in lines))
+
+
 def _print(text: str) -> None:
     encoding = sys.stdout.encoding or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding), end="", flush=True)
 
 
-def _overview(source: str, facts: dict[str, Any]) -> Iterator[str]:
+def overview(source: str, facts: dict[str, Any]) -> Iterator[str]:
+    """Yield the lines on what a mesh holds, given its `summary`. Not collective."""
     yield f"Mesh {facts['name']}: {source} ({facts['format']}, {facts['dimension']}D)"
     yield from (f"Title: {line}" for line in facts["title"].splitlines())
     yield f"Nodes: {facts['nodes']}"
     yield from _counts(f"Cells: {sum(facts['cells'].values())}", facts["cells"])
     yield from _counts(f"Node groups: {len(facts['node_groups'])}", facts["node_groups"])
     yield from _counts(f"Cell groups: {len(facts['cell_groups'])}", facts["cell_groups"])
-    found = [f"{n} {what.replace('_', ' ')}" for what, n in (facts["checks"] or {}).items()]
-    yield f"Checks: {', '.join(found) or 'not run'}"
 
 
 def _counts(heading: str, counts: dict[str, int]) -> Iterator[str]:

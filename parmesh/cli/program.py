@@ -30,10 +30,11 @@ _EPILOG = """\
 examples:
   mpiexec -n 4 parmesh read bracket.med --partitioner ptscotch
   mpiexec -n 4 parmesh split bracket.med -o parts --parts 64
+  mpiexec -n 4 parmesh check bracket.med -o marked.med
   parmesh convert bracket.unv bracket.med
   parmesh read --help
 
-exit status: 0 done, 1 bad input, 2 bad usage, 3 alarms under --strict"""
+exit status: 0 done, 1 bad input, 2 bad usage, 3 a failed check, or alarms under --strict"""
 
 
 def _parser() -> Parser:
@@ -105,8 +106,8 @@ def _run(arguments: argparse.Namespace) -> int:
     with warnings.catch_warnings(), showing_progress(comm.is_root), comm.sharing_errors():
         warnings.simplefilter("always", MeshAlarm)
         warnings.showwarning = show_alarm  # type: ignore[assignment]
-        arguments.run(arguments)
-    return ALARMS if getattr(arguments, "strict", False) and comm.any(alarms) else DONE
+        failed = arguments.run(arguments)
+    return ALARMS if failed or (getattr(arguments, "strict", False) and comm.any(alarms)) else DONE
 
 
 def _report(error: ParmeshError) -> None:

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import parmesh
 from parmesh.formats.aster.naming import fit_names
 from parmesh.formats.aster.writer import write_slab
-from parmesh.mesh.cell_types import CELL_TYPES
+from parmesh.mesh.cell_types import STANDARD_TYPES
 from parmesh.mesh.slab import Tags
 from parmesh.parallel.communicator import Communicator
 from support.models import assert_same, box, every_type, model_of
@@ -57,7 +57,9 @@ def test_medcoupling_reads_every_type(write, tmp_path, turn):
         from MCMailFileReader import LoadMailFileInMEDFileUMeshInstance as load
 
     model = every_type()
-    kinds = [[kind for kind in CELL_TYPES if CELL_TYPES[kind].dimension == d] for d in range(4)]
+    kinds = [
+        [kind for kind in STANDARD_TYPES if STANDARD_TYPES[kind].dimension == d] for d in range(4)
+    ]
     model.blocks = {kind: model.blocks[kind] for kind in (k[turn % len(k)] for k in kinds)}
     model.cell_groups = {"EVEN": range(0, 8, 2), "Low": range(5)}
     write(model, title="ALL")

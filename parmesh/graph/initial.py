@@ -72,10 +72,9 @@ def _best(
         _fill_empty_parts(trial, parts)
         state = PartitionedGraph(graph, trial, parts, limit, origin=origin)
         by_kind.setdefault(kind, []).append((_score(state, tolerance), state))
-    results = []
+    results = [(score, state.own.copy()) for ranked in by_kind.values() for score, state in ranked]
     for ranked in by_kind.values():
-        for score, state in sorted(ranked, key=lambda each: each[0])[: effort.finalists]:
-            results.append((score, state.own.copy()))
+        for _, state in sorted(ranked, key=lambda each: each[0])[: effort.finalists]:
             refine(state, effort.coarsest, seeds[0])
             results.append((_score(state, tolerance), state.own.copy()))
             if absorb_strays(state, _pieces(state), _STRAY * limit):

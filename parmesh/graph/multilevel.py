@@ -65,7 +65,7 @@ def partition_graph(
     if together is not None:
         levels.append(Contraction(graph, together, connected=False))
         free, origin = levels[0].coarse, origin and origin.contracted(levels[0])
-    hierarchy, chosen = Hierarchy(free, []), EFFORTS[effort]
+    hierarchy, chosen = Hierarchy(free, []), EFFORTS[effort].for_parts(parts)
     coarsen(hierarchy, parts, max(COARSEST, COARSEST_PER_PART * parts), grow=grow)
     state = _uncoarsen(hierarchy, parts, _limit(free, parts), chosen, origin)
     rebalance(state)

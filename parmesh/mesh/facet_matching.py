@@ -18,8 +18,8 @@ from parmesh.arrays import (
     radix_order,
     row_keys,
     sort_with_order,
+    spans,
     starts_of,
-    take,
 )
 from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.facet_sides import Sides, corner_sets
@@ -56,6 +56,7 @@ def match_sides(all_sides: Sequence[Sides], cell_ids: Array, node_count: int) ->
     bucket_of = (np.arange(node_count) * count // max(node_count, 1)).astype(np.uint16)
     buckets = [_by_bucket(sides.lowest(bucket_of), count) for sides in all_sides]
     seconds = np.full(starts[-1], NOT_FIRST, index_type(len(cell_ids)))
+    cell_ids = cell_ids.astype(index_type(int(cell_ids.max(initial=0))))
     further = [np.zeros((0, 2), narrow)]
     for bucket in range(count):
         by_width = defaultdict(list)
@@ -68,11 +69,13 @@ def match_sides(all_sides: Sequence[Sides], cell_ids: Array, node_count: int) ->
                     some = chosen if len(rows) == len(chosen) else chosen[rows]
                     by_width[len(corners)].append((corners, some + start, sides.cells(some)))
         for pieces in by_width.values():
-            corners, numbers, cells = (np.hstack(each) for each in zip(*pieces, strict=True))
+            corners, numbers, cells = (
+                pieces[0] if len(pieces) == 1 else map(np.hstack, zip(*pieces, strict=True))
+            )
             order, first = equal_columns(corners)
-            order = _by_cell(order, first, take(cell_ids, cells))
+            order = _by_cell(order, first, cell_ids.take(cells, mode="clip"))
             heads, cells = np.flatnonzero(first), cells.take(order)
-            sizes = np.diff(heads, append=len(order))
+            sizes = np.append(heads[1:], len(order)) - heads
             numbers = numbers.take(order.take(heads))
             seconds[numbers] = np.where(sizes > 1, cells.take(heads + 1, mode="clip"), ALONE)
             if sizes.max() > 2:
@@ -83,10 +86,16 @@ def match_sides(all_sides: Sequence[Sides], cell_ids: Array, node_count: int) ->
 
 def _by_bucket(buckets: Array, count: int) -> tuple[Array, list[int]]:
     """The order that sorts by bucket, and where each bucket starts in it."""
-    sizes = np.zeros(count, np.int64)
-    for part in chunks(len(buckets), 1 << 18):
-        sizes += np.bincount(buckets[part], minlength=count)
-    return radix_order(buckets, count), starts_of(sizes).tolist()
+    parts = list(chunks(len(buckets), max(1 << 17, 16 * count)))
+    sizes = [np.bincount(buckets[part], minlength=count) for part in parts]
+    starts = starts_of(sum(sizes, np.zeros(count, np.int64)))
+    order, filled = np.empty(len(buckets), index_type(len(buckets))), starts[:-1].copy()
+    for part, size in zip(parts, sizes, strict=True):
+        order[spans(filled, size)] = radix_order(buckets[part], count) + order.dtype.type(
+            part.start
+        )
+        filled += size
+    return order, starts.tolist()
 
 
 def equal_columns(corners: Array) -> tuple[Array, Array]:

@@ -170,9 +170,9 @@ def _compare(
     rendezvous = Rendezvous(comm, faces + [each[:2] for each in face_cells], nodes.global_ids)
     numbers, firsts = np.concatenate(side_lists), np.concatenate(cell_lists)
 
-    ids = cells.global_ids[firsts]
-    leading = ids == rendezvous.reduce(np.minimum, ids, cells.total)
-    owners = rendezvous.reduce(np.maximum, np.where(leading, cell_owners[firsts], -1), -1)
+    # The cell of lowest global id wins, and brings its owner along.
+    claims = cells.global_ids[firsts] * comm.size + cell_owners[firsts]
+    owners = rendezvous.reduce(np.minimum, claims, cells.total * comm.size) % comm.size
 
     # Each rank counts the cells that it owns.
     owned, seconds, further = cell_owners == comm.rank, matches.seconds[numbers], matches.further

@@ -6,3 +6,7 @@ from parmesh.aster.reading import LIRE_MAILLAGE
 from parmesh.aster.units import DEFI_FICHIER
 
 __all__ = ["DEFI_FICHIER", "IMPR_RESU", "LIRE_MAILLAGE", "_F"]
+
+
+def __dir__() -> list[str]:
+    return __all__

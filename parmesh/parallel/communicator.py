@@ -30,6 +30,8 @@ Messages = Sequence[tuple[int, Array]]
 MAX_MESSAGE_BYTES = 1 << 30
 # A rank sends to, and receives from, at most so many at once: each takes buffers in the library.
 MAX_PEERS = 32
+# The tag of the messages of `sendrecv`. Halos use the tags above it.
+_TAG = 0
 
 # These reach the other ranks as they are; any other exception as a `RankError`.
 _RAISED_UNCHANGED = (ParmeshError, MeshAlarm, KeyboardInterrupt, SystemExit, BrokenPipeError)
@@ -221,16 +223,13 @@ class Communicator:
         """Call `work` on rank 0 alone, and give its result, which must be small, to every rank."""
         return cast(T, self.broadcast(work() if self.is_root else None))
 
-    def sendrecv(self, sends: Messages, receives: Messages, *, check_errors: bool = True) -> None:
+    def sendrecv(self, sends: Messages, receives: Messages) -> None:
         """Exchange arrays between pairs of ranks, and return when all have arrived.
 
         Each rank passes the arrays to send and the arrays to fill, both as pairs (other rank,
         contiguous array). An array may have any dtype and size, but it must have as many bytes as
         its counterpart on the other rank. Several arrays between two ranks are matched in the order
         of the lists.
-
-        With `check_errors=False` the call is not collective: only the ranks that are named take
-        part.
         """
         # The round of a message follows from the distance between its two ranks, which both know.
         round_size = MAX_PEERS if len(sends) + len(receives) > 2 * MAX_PEERS else self.size
@@ -243,10 +242,11 @@ class Communicator:
                 distance = direction * (rank - self.rank) % self.size
                 batch = rounds.setdefault(distance // round_size, [])
                 batch += [(post, piece, rank) for piece in _byte_chunks(array)]
-        if check_errors:
-            self.check_errors()
+        self.check_errors()
         for _, batch in sorted(rounds.items()):
-            MPI.Request.Waitall([post([piece, MPI.BYTE], rank) for post, piece, rank in batch])
+            MPI.Request.Waitall(
+                [post([piece, MPI.BYTE], rank, _TAG) for post, piece, rank in batch]
+            )
 
     def require_same(self, what: str, value: Any) -> None:
         """Raise `OptionError` on each rank whose small `value` differs from that of rank 0.

@@ -6,6 +6,7 @@ import resource
 import shutil
 import sys
 from contextlib import contextmanager
+from unittest.mock import patch
 
 import h5py
 import numpy as np
@@ -46,7 +47,9 @@ def files_limited_to(size):
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
     try:
-        yield
+        # A module that is first imported here would leave a truncated .pyc file behind.
+        with patch.object(sys, "dont_write_bytecode", True):
+            yield
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
 

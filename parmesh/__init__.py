@@ -19,6 +19,7 @@ from parmesh.errors import (
 if TYPE_CHECKING:
     from parmesh import aster as aster
     from parmesh.api.convert import convert
+    from parmesh.api.inspect import inspect
     from parmesh.api.merge import merge
     from parmesh.api.plot import plot
     from parmesh.api.read import read
@@ -45,6 +46,7 @@ __all__ = [
     "Result",
     "SetupError",
     "convert",
+    "inspect",
     "merge",
     "plot",
     "read",

@@ -95,7 +95,9 @@ def add_output(parser: argparse.ArgumentParser, metavar: str, about: str) -> Non
     """The output, which follows `-o` or else the input. See `require_one_output`."""
     # With nargs="?", argparse would not take it after a flag.
     parser.add_argument("second", metavar=f"[{metavar}]", help=about).required = False
-    parser.add_argument("-o", "--output", metavar=metavar, help="the same, as a flag")
+    parser.add_argument(
+        "-o", "--output", metavar=metavar, help=f"{about}, in place of giving it after the input"
+    )
 
 
 def require_one_output(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> None:

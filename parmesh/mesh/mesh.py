@@ -1,6 +1,6 @@
 """A mesh as one rank sees it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -29,11 +29,11 @@ class Checks:
     orphan_nodes: int
     duplicate_cells: int
     flat_cells: int
-    orphan_node_indices: Array
-    duplicate_cell_indices: Array
-    flat_cell_indices: Array
+    orphan_node_indices: Array = field(repr=False)
+    duplicate_cell_indices: Array = field(repr=False)
+    flat_cell_indices: Array = field(repr=False)
     # Shortest over longest edge, for each of `flat_cell_indices`.
-    flat_cell_ratios: Array
+    flat_cell_ratios: Array = field(repr=False)
 
 
 @dataclass(frozen=True)

@@ -37,6 +37,8 @@ class Format:
     holds_fields: bool = False
     # Whether it holds MED's families, equivalences, global numbers and frames.
     holds_med_data: bool = False
+    # Whether it holds polygons and polyhedra.
+    holds_poly: bool = False
     # The value of the option `format` that covers this one, if that is not its name.
     variant_of: str = ""
     # Why a file that is recognised cannot be read.
@@ -59,6 +61,7 @@ _ROWS = (
         versions=("3.3", "4.0"),
         holds_fields=True,
         holds_med_data=True,
+        holds_poly=True,
     ),
     Format(
         "master",
@@ -107,6 +110,7 @@ _ROWS = (
         writer="vtkhdf.writer",
         writes_mesh=True,
         holds_fields=True,
+        holds_poly=True,
     ),
     # Written by `write_post`, which takes a selection of fields rather than a mesh.
     Format(
@@ -118,7 +122,7 @@ _ROWS = (
         refusal="which holds views and no mesh; give the mesh (.msh) that it was made from",
     ),
     # Written by `split`. It is told by being a folder, and holds a partition as well as slabs.
-    Format("parts", "a folder of parts", holds_fields=True, holds_med_data=True),
+    Format("parts", "a folder of parts", holds_fields=True, holds_med_data=True, holds_poly=True),
 )
 
 FORMATS = {row.name: row for row in _ROWS}

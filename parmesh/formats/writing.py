@@ -64,6 +64,7 @@ def checked_version(format: Format, value: object) -> str:
 def write_slab(comm: Communicator, slab: Slab, target: Target, fields: FieldStream) -> list[str]:
     """Write a format that takes slabs. Collective: each rank passes its own, and gets alarms."""
     path, format, lost = target.path, target.format, []
+    losses.require_cell_types(format, path, slab.cell_totals())
     if not format.holds_med_data:
         tags = {key: share.tags for key, share in {"": slab.nodes, **slab.cells}.items()}
         lost = losses.only_in_med(comm, slab.header, path, tags)
@@ -80,6 +81,7 @@ def write_slab(comm: Communicator, slab: Slab, target: Target, fields: FieldStre
 def write_mesh(mesh: Mesh, target: Target, results: list[Result]) -> list[str]:
     """Write a format that takes a mesh. Collective: every rank gets all alarms."""
     cells, path, format, rounded = mesh.cells, target.path, target.format, list[str]()
+    losses.require_cell_types(format, path, cells.totals)
     tags = {"": mesh.nodes._tags} | {kind: cells._tags[rows] for kind, rows in cells.slices.items()}
     lost = losses.only_in_med(mesh._comm, mesh._header, path, tags)
     coords = _cartesian(mesh._header, mesh.nodes.coords, path, lost)

@@ -10,20 +10,20 @@ import numpy as np
 from parmesh.arrays import Array, distinct, first_of_runs
 from parmesh.formats.fitting import listed
 from parmesh.formats.gmsh.source import TextSource
-from parmesh.formats.gmsh.tables import NODE_COUNTS, TYPES
+from parmesh.formats.gmsh.tables import NODE_COUNTS, RESULT_SECTIONS, SCHEME_SECTION, TYPES
 from parmesh.formats.text.pieces import Alarm, GroupName, Members, NotCarried, Piece
 from parmesh.formats.text.stream import decode
 
 PARTITION = NotCarried("the partition of the MSH file")
 PARAMETERS = NotCarried("the parametric coordinates of nodes")
 LOOSE_TEXT = NotCarried("the text outside the sections")
-_RESULTS = ("$nodedata", "$elementdata", "$elementnodedata")
 
 
 def passed_over(section: str) -> NotCarried:
     """The note for a section that is not read."""
-    is_field = section.lower() in _RESULTS
-    return NotCarried(f"the {'results of the ' * is_field}section {section}", is_field)
+    if section.lower() in RESULT_SECTIONS:
+        return NotCarried(f"the results of the section {section}", is_field=True)
+    return NotCarried(f"the section {section}", is_field=section.lower() == SCHEME_SECTION)
 
 
 def one_partition(part: str) -> Alarm:

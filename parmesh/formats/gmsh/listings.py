@@ -13,7 +13,7 @@ import numpy as np
 
 from parmesh.arrays import Array, distinct, first_of_runs
 from parmesh.formats.gmsh.physicals import Physical
-from parmesh.formats.text.pieces import Alarm, CellRows, Members, Piece
+from parmesh.formats.text.pieces import Alarm, Aliases, CellRows, Members, Piece
 from parmesh.mesh.cell_types import CellType
 
 
@@ -48,10 +48,27 @@ def _repeats(listed: Listed) -> Array:
     return again
 
 
+def _aliases(firsts: Listed, others: Listed) -> Iterator[Aliases]:
+    """The listings that have another number than the first of their cell, by their nodes' order."""
+    renumbered = firsts.keys != others.keys
+    firsts, others = firsts.rows(renumbered), others.rows(renumbered)
+    same = (firsts.nodes == others.nodes).all(axis=1)
+    yield Aliases(others.keys[same], firsts.keys[same], others.places[same])
+    firsts, others = firsts.rows(~same), others.rows(~same)
+    orders = (firsts.nodes[:, :, None] == others.nodes[:, None]).argmax(axis=2)
+    for order in np.unique(orders, axis=0):
+        rows = (orders == order).all(axis=1)
+        yield Aliases(
+            others.keys[rows], firsts.keys[rows], others.places[rows], tuple(order.tolist())
+        )
+
+
 class Listings:
     """Turns listings into cells, whose group ids stand for a dimension and a physical tag."""
 
-    def __init__(self) -> None:
+    def __init__(self, aliases: bool) -> None:
+        """With `aliases`, the pieces also tell which cell each further listing is."""
+        self._aliases = aliases
         self.used: dict[int, list[Physical]] = {}
         # The listings of each type's last cell, of which more may come.
         self._held: dict[CellType, Listed] = {}
@@ -84,6 +101,8 @@ class Listings:
             firsts, others = listed.rows(_last_true(~again)[again]), listed.rows(again)
             self._turned += int((firsts.nodes != others.nodes).any(axis=1).sum())
             yield Members("cell", self._groups(cell, others), firsts.keys, others.places)
+            if self._aliases:
+                yield from _aliases(firsts, others)
             listed = listed.rows(~again)
         pairs = listed.entities << 32 | np.abs(listed.physicals)
         self._pairs.setdefault(cell.dimension, []).append(distinct(pairs[first_of_runs(pairs)]))

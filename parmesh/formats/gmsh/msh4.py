@@ -12,7 +12,7 @@ from parmesh.formats.gmsh.msh2 import node_rows
 from parmesh.formats.gmsh.physicals import Physical, Physicals
 from parmesh.formats.gmsh.source import Run, Source
 from parmesh.formats.gmsh.tables import COLUMNS, TYPES
-from parmesh.formats.text.pieces import Alarm, CellRows, NodeRows, Piece
+from parmesh.formats.text.pieces import Alarm, Aliases, CellRows, NodeRows, Piece
 
 # A dimension and a tag.
 Entity = tuple[int, int]
@@ -47,9 +47,12 @@ class _Queue:
 class Model:
     """Reads the sections of one file. A cell's group id stands for its entity."""
 
-    def __init__(self, old: bool, names: Physicals, types: Counter[int]) -> None:
-        """`old` is for MSH 4.0. `types` counts the elements by type."""
-        self._old, self._names, self._types = old, names, types
+    def __init__(self, old: bool, names: Physicals, types: Counter[int], aliases: bool) -> None:
+        """`old` is for MSH 4.0. `types` counts the elements by type.
+
+        With `aliases`, the pieces also tell which cells are turned round.
+        """
+        self._old, self._names, self._types, self._aliases = old, names, types, aliases
         self._parametric = False
         # The group ids of the entities whose cells are turned round.
         self._reversed: set[int] = set()
@@ -158,12 +161,18 @@ class Model:
                     cell = TYPES[number]
                     table = source.columns(rows.window, offsets, letter, 1 + cell.nodes)
                     nodes = table[:, 1:][:, COLUMNS[cell.name]]
+                    keys, places = table[:, 0], rows.window.places(offsets)
                     if self._reversed and cell.dimension in (1, 2):
                         turned = np.isin(groups, list(self._reversed))
-                        nodes[turned] = nodes[turned][:, cell.reversed_columns()]
-                    yield CellRows(
-                        cell.name, table[:, 0], nodes, rows.window.places(offsets), groups
-                    )
+                        order = cell.reversed_columns()
+                        nodes[turned] = nodes[turned][:, order]
+                        if self._aliases:
+                            yield Aliases(keys[turned], keys[turned], places[turned], tuple(order))
+                    yield CellRows(cell.name, keys, nodes, places, groups)
+
+    def has_minus_signs(self) -> bool:
+        """Whether some entity is in a group with a minus sign, so that its cells may be turned."""
+        return any(tag < 0 for groups in self._physicals.values() for _, tag in groups)
 
     def used(self) -> dict[int, list[Physical]]:
         """The physical groups of each group id."""

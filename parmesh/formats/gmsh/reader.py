@@ -4,25 +4,32 @@ import itertools
 import json
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from parmesh.formats.gmsh import extras, msh2, msh4
 from parmesh.formats.gmsh.listings import Listings
 from parmesh.formats.gmsh.physicals import Physicals
-from parmesh.formats.gmsh.source import MEND, BinarySource, Coding, Source, TextSource
-from parmesh.formats.gmsh.tables import OWN_SECTION
+from parmesh.formats.gmsh.sections import (
+    ELEMENTS,
+    ENTITIES,
+    NODES,
+    Form,
+    next_section,
+    read_coding,
+    read_end,
+    read_form,
+    skip,
+    source_of,
+)
+from parmesh.formats.gmsh.source import MEND, Coding, TextSource
+from parmesh.formats.gmsh.tables import FIELDS_SECTION, OWN_SECTION
 from parmesh.formats.request import Request
-from parmesh.formats.text.assemble import assemble
-from parmesh.formats.text.numbers import integer, real
+from parmesh.formats.text.assemble import AliasTable, assemble, find_aliases
+from parmesh.formats.text.numbers import integer
 from parmesh.formats.text.pieces import About, Alarm, NodeRows, Piece, Side
-from parmesh.formats.text.stream import Stream, decode, open_stream, shown
+from parmesh.formats.text.stream import Stream, open_stream, shown
 from parmesh.mesh.slab import Slab
 from parmesh.parallel.communicator import Communicator
-
-_NODES = ("$nodes", "$parametricnodes", "$nod", "$noe")
-_ELEMENTS = ("$elements", "$elm")
-_ENTITIES = ("$entities", "$partitionedentities")
-_ORDERS = {b"\1\0\0\0": "<", b"\0\0\0\1": ">"}
 
 
 def read_slab(comm: Communicator, request: Request) -> Slab:
@@ -30,88 +37,27 @@ def read_slab(comm: Communicator, request: Request) -> Slab:
     return assemble(comm, request, "gmsh", lambda: _parse(request))
 
 
-def _parse(request: Request) -> Iterator[Piece]:
+def read_aliases(comm: Communicator, request: Request) -> AliasTable:
+    """Some of the elements that `read_slab` folds into another or turns round. Collective."""
+    return find_aliases(comm, request.path, lambda: _parse(request, aliases=True))
+
+
+def _parse(request: Request, aliases: bool = False) -> Iterator[Piece]:
     with open_stream(request.path) as stream:
-        form = _read_format(stream)
+        form = read_form(stream)
     with open_stream(request.path, form.binary) as stream:
-        yield from _Parser(stream, form).pieces(request.unnamed_groups or form.version < 2)
-
-
-@dataclass(frozen=True)
-class _Format:
-    version: float = 1.0
-    binary: bool = False
-    data_size: int = 8
-
-
-def _next_section(stream: Stream) -> tuple[str | None, bool]:
-    """The next section's name, and whether text comes before it, which Gmsh too passes over."""
-    filled = False
-    while True:
-        for block in stream.blocks(until=b"$"):
-            filled = filled or bool(block.data.strip(b"\0\x1a \t\r\n\f"))
-        line = stream.filled_line()
-        if line is None:
-            return None, filled
-        if line.startswith(b"$"):
-            name = decode(line.split()[0][:80])
-            if name.lower().startswith("$end"):
-                raise stream.fault(f"{name!r} ends a section that has not begun", MEND)
-            return name, filled
-        filled = True
-
-
-def _is_end(line: bytes, section: str) -> bool:
-    return decode(line).strip().lower().startswith("$end" + section[1:].lower())
-
-
-def _skip(stream: Stream, section: str) -> bool:
-    """Pass over a section, and say whether it holds more than counts of zero."""
-    filled = False
-    while True:
-        for block in stream.blocks(until=b"$E"):
-            filled = filled or bool(block.data.strip(b"0\0 \t\r\n"))
-        line = stream.line()
-        if line is None:
-            raise stream.stops_short(f"the section {section!r}, which has no end")
-        if _is_end(line, section):
-            return filled
-        filled = True
-
-
-def _read_format(stream: Stream) -> _Format:
-    """What $MeshFormat says. MSH 1 has none."""
-    while (section := _next_section(stream)[0]) and section.lower() != "$meshformat":
-        if section.lower() in ("$nod", "$noe", "$elm"):
-            return _Format()
-        if section.lower() in _NODES + _ELEMENTS + _ENTITIES:
-            raise stream.fault(f"{section} comes before any $MeshFormat", MEND)
-        _skip(stream, section)
-    if not section:
-        raise stream.fault("there is neither $MeshFormat nor $NOD", "check that this is a mesh")
-    line = stream.filled_line()
-    if line is None:
-        raise stream.stops_short("$MeshFormat")
-    words = [*line.split(), b"", b""]
-    version, binary, size = real(words[0]), integer(words[1]), integer(words[2])
-    if version is None or size is None or binary not in (0, 1):
-        raise stream.fault(f"{shown(line)} is not a version, a file type and a data size", MEND)
-    if not (2 <= version < 3 or version in (4.0, 4.1)):
-        cause = f"MSH version {decode(words[0])} is not supported"
-        raise stream.fault(cause, "save the mesh as MSH 4.1 or 2.2 (Mesh.MshFileVersion)")
-    if binary and size not in (4, 8):
-        raise stream.fault(f"the data size is {size}, neither 4 nor 8", "save the mesh as text")
-    return _Format(version, bool(binary), size)
+        parser = _Parser(stream, form, aliases)
+        yield from parser.pieces(request.unnamed_groups or form.version < 2)
 
 
 class _Parser:
     """Goes through the sections of a file."""
 
-    def __init__(self, stream: Stream, form: _Format) -> None:
+    def __init__(self, stream: Stream, form: Form, aliases: bool) -> None:
         self.stream, self.form = stream, form
         self.coding: Coding | None = None
         self.about = About(place_unit="byte" if form.binary else "line")
-        self.physicals, self.listings = Physicals(), Listings()
+        self.physicals, self.listings = Physicals(), Listings(aliases)
         self.partitions, self.types, self.set_ids = (
             extras.Partitions(),
             Counter[int](),
@@ -119,18 +65,18 @@ class _Parser:
         )
         self.model: msh4.Model | None = None
         if form.version >= 4:
-            self.model = msh4.Model(form.version == 4.0, self.physicals, self.types)
+            self.model = msh4.Model(form.version == 4.0, self.physicals, self.types, aliases)
 
     def pieces(self, unnamed_groups: bool) -> Iterator[Piece]:
         """All that the file holds."""
         element_sections, highest_axis = 0, 1
         while True:
-            section, follows_text = _next_section(self.stream)
+            section, follows_text = next_section(self.stream)
             if follows_text:
                 yield extras.LOOSE_TEXT
             if not section:
                 break
-            element_sections += section.lower() in _ELEMENTS
+            element_sections += section.lower() in ELEMENTS
             for piece in self._section(section):
                 if isinstance(piece, NodeRows):
                     axes = (axis + 1 for axis in range(3) if (piece.coords[:, axis] != 0).any())
@@ -157,16 +103,16 @@ class _Parser:
     def _section(self, section: str) -> Iterator[Piece]:
         key = section.lower()
         if key == "$meshformat" and self.form.binary and not self.coding:
-            self.coding = self._coding()
+            self.coding = read_coding(self.stream, self.form)
         elif key == "$physicalnames":
             self.physicals.read_names(self.stream, self._count(section, "names"))
         elif key == f"${OWN_SECTION.lower()}":
             yield from self._own_section()
-        elif key in _NODES + _ELEMENTS and not self.model:
+        elif key in NODES + ELEMENTS and not self.model:
             yield from self._before_msh4(section)
-        elif key in ("$nodes", "$elements", *_ENTITIES) and self.model:
-            source = self._source(section)
-            if key in _ENTITIES:
+        elif key in ("$nodes", "$elements", *ENTITIES) and self.model:
+            source = source_of(self.stream, section, self.coding)
+            if key in ENTITIES:
                 self.model.entities(source, partitioned=key != "$entities")
             else:
                 yield from (self.model.nodes if key == "$nodes" else self.model.elements)(source)
@@ -177,41 +123,29 @@ class _Parser:
                 yield from extras.node_sets(text, self.set_ids)
             text.close()
         else:
-            if _skip(self.stream, section) and key != "$meshformat":
+            if skip(self.stream, section) and key not in (
+                "$meshformat",
+                f"${FIELDS_SECTION.lower()}",
+            ):
                 yield extras.passed_over(section)
             return
-        self._end(section)
+        read_end(self.stream, section)
 
     def _before_msh4(self, section: str) -> Iterator[Piece]:
         key = section.lower()
-        count = self._count(section, "nodes" if key in _NODES else "elements")
+        count = self._count(section, "nodes" if key in NODES else "elements")
         # MSH 1 does not mark parametric nodes, but its first, on a point, then has six numbers.
         parametric = key == "$parametricnodes" or (
             key == "$nod" and len(self.stream.peek(256).partition(b"\n")[0].split()) == 6
         )
-        source = self._source(section)
-        if key in _NODES:
+        source = source_of(self.stream, section, self.coding)
+        if key in NODES:
             yield from msh2.nodes(source, count, parametric, self.partitions)
         else:
             yield from msh2.elements(
                 source, count, int(self.form.version), self.listings, self.partitions, self.types
             )
         source.close()
-
-    def _coding(self) -> Coding:
-        self.stream.filled_line()
-        order = _ORDERS.get(self.stream.read(4, "$MeshFormat"))
-        if not order:
-            cause = "the file is marked binary, but the integer 1 does not follow"
-            raise self.stream.fault(cause, "copy it unchanged, or export it again")
-        narrow = self.form.data_size == 4
-        # The data size is that of a real in MSH 2, and that of a count in MSH 4.
-        return Coding(order, "I" if narrow else "q", "f" if narrow and not self.model else "d")
-
-    def _source(self, section: str) -> Source:
-        if self.coding:
-            return BinarySource(self.stream, section, self.coding)
-        return TextSource(self.stream, section)
 
     def _count(self, section: str, what: str) -> int:
         line = self.stream.filled_line()
@@ -222,13 +156,6 @@ class _Parser:
             raise self.stream.fault(f"{shown(line)} is not a count of {what}", MEND)
         self.stream.check_count(count, 4, what)
         return count
-
-    def _end(self, section: str) -> None:
-        line = self.stream.filled_line()
-        if line is None:
-            raise self.stream.stops_short(section)
-        if not _is_end(line, section):
-            raise self.stream.fault(f"{section} should end here, but {shown(line)} follows", MEND)
 
     def _own_section(self) -> Iterator[Piece]:
         """The title and dimension. Gmsh keeps the section when it saves, but cuts long lines."""

@@ -42,6 +42,10 @@ class Window(ABC):
         """The value at each offset, as int64 or float64."""
 
     @abstractmethod
+    def counts(self, offsets: Array) -> Array:
+        """The int at each offset, where there may be none: what is no count is negative or huge."""
+
+    @abstractmethod
     def places(self, offsets: Array) -> Array:
         """The line or byte in the file of each offset."""
 
@@ -182,6 +186,9 @@ class Words(Window):
     def values(self, offsets: Array, letter: str) -> Array:
         return self.tokens.reals(offsets) if letter == "d" else self.tokens.integers(offsets)
 
+    def counts(self, offsets: Array) -> Array:
+        return self.tokens.counts(offsets)
+
     def places(self, offsets: Array) -> Array:
         return self.tokens.lines[offsets]
 
@@ -262,6 +269,9 @@ class Bytes(Window):
         at_every_byte: Array = np.ndarray(count, dtype, self.data, strides=(1,))
         with np.errstate(invalid="ignore"):
             return at_every_byte[offsets].astype(np.float64 if letter == "d" else np.int64)
+
+    def counts(self, offsets: Array) -> Array:
+        return self.values(offsets, "i")
 
     def places(self, offsets: Array) -> Array:
         return offsets + self._start

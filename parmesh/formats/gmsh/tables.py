@@ -62,6 +62,16 @@ COLUMNS = {
 
 # The section, unknown to Gmsh, in which we keep a mesh's title and dimension as JSON.
 OWN_SECTION = "Parmesh"
+# Another, which says of which fields our views are made.
+FIELDS_SECTION = "ParmeshFields"
+# The section that holds a step of a view, by the location of its values; and the reverse.
+SECTION_OF = {"nodes": "NodeData", "cells": "ElementData", "cell_nodes": "ElementNodeData"}
+RESULT_SECTIONS = {f"${name.lower()}": location for location, name in SECTION_OF.items()}
+SCHEME_SECTION = "$interpolationscheme"
+# The components of a tensor, which Gmsh stores row by row.
+TENSOR = tuple(row + column for row in "XYZ" for column in "XYZ")
+# The longest name of a group or a view.
+NAME_BYTES = 127
 
 _OTHER_TYPES = {"polygon": (34, 69), "polyhedron": (35,), "trihedron": (140,)}
 

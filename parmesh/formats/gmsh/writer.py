@@ -4,14 +4,17 @@ import json
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import count
+from itertools import chain, count
 
 import numpy as np
 
 from parmesh.arrays import CHUNK, Array, chunks, first_of_runs, spans, starts_of
 from parmesh.errors import OutputError
+from parmesh.fields.blocks import NODES
 from parmesh.formats import fitting
-from parmesh.formats.gmsh.tables import COLUMNS, OWN_SECTION, TYPE_NUMBERS
+from parmesh.formats.gmsh.field_writer import field_pieces
+from parmesh.formats.gmsh.tables import COLUMNS, NAME_BYTES, OWN_SECTION, TYPE_NUMBERS
+from parmesh.formats.med.field_stream import FieldStream
 from parmesh.formats.output import write_stream
 from parmesh.formats.text.printing import joined, lines, words
 from parmesh.formats.units import lost_units
@@ -21,17 +24,20 @@ from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import Lookup, stream_to_root
 
 _LARGEST_NUMBER = {"2.2": 2**31 - 1, "4.1": 2**63 - 1}
-_NAME_BYTES = 127
-_NAME_RULE = (
-    f"an MSH name has at most {_NAME_BYTES} bytes, and no double quote or control character"
-)
+_NAME_RULE = f"an MSH name has at most {NAME_BYTES} bytes, and no double quote or control character"
 
 
 def write_slab(
-    comm: Communicator, slab: Slab, path: str, version: str, for_viewing: bool = False
+    comm: Communicator,
+    slab: Slab,
+    path: str,
+    version: str,
+    fields: FieldStream | None = None,
+    for_viewing: bool = False,
 ) -> list[str]:
     """Write an MSH file of version "2.2" or "4.1", and return the alarms. Collective.
 
+    Each rank passes its slab. The `fields` follow the mesh, as views.
     A file that is only `for_viewing` in Gmsh gets no alarm about what code_aster can read.
     """
     with comm.sharing_errors(path):
@@ -59,13 +65,15 @@ def write_slab(
                 f"{path}: MSH 2.2 lists a cell again for each further group, which Gmsh reads but "
                 "code_aster refuses, as it does all of MSH 4.1; for code_aster, write MED"
             )
-        write_stream(comm, path, writer.pieces(version), inputs=header.inputs)
+        numbers = {NODES: nodes, **writer.cell_numbers}
+        views = field_pieces(comm, path, fields or FieldStream(), numbers, alarms)
+        write_stream(comm, path, chain(writer.pieces(version), views), inputs=header.inputs)
     return alarms
 
 
 def _fit_name(name: str) -> str:
     plain = re.sub(r"[\x00-\x1f\x7f]", "_", name).replace('"', "'")
-    fitted = plain.encode(errors="replace")[:_NAME_BYTES].decode(errors="ignore")
+    fitted = plain.encode(errors="replace")[:NAME_BYTES].decode(errors="ignore")
     return fitted if fitted.strip() else "_"
 
 

@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Callable, Generator, Iterator
+from typing import TypeVar
 
 import numpy as np
 
 from parmesh.arrays import Array
 from parmesh.formats.text.numbers import Tokens
-from parmesh.formats.text.pieces import Piece
 from parmesh.formats.text.stream import BLOCK_BYTES, Block, Stream, shown
 
 DELIMITER = b"-1"
@@ -17,8 +17,9 @@ _WIDEST_INDENT = 7
 _BINARY_END = re.compile(rb"    -1[ \t\n]")
 _NUMBER = re.compile(rb"([0-9]{1,6})([bB]?)(?:\s|%|$)")
 
+T = TypeVar("T")
 # Yields the pieces of a block's whole records, and returns the lines that are left.
-RecordParser = Callable[[Block], Generator[Piece, None, Block]]
+RecordParser = Callable[[Block], Generator[T, None, Block]]
 
 
 def dataset_numbers(stream: Stream, alarms: list[str]) -> Iterator[tuple[int, bool]]:
@@ -91,6 +92,11 @@ def dataset_blocks(stream: Stream, number: int) -> Iterator[Block]:
         size = min(4 * size, BLOCK_BYTES)
 
 
+def skip_dataset(stream: Stream, number: int) -> bool:
+    """Pass over the rest of a dataset, and say whether that holds anything."""
+    return sum(bool(block.data.strip()) for block in dataset_blocks(stream, number)) > 0
+
+
 def dataset_lines(stream: Stream, number: int) -> Iterator[tuple[int, bytes]]:
     """The number and stripped text of each line of a dataset that is not blank."""
     for block in dataset_blocks(stream, number):
@@ -99,7 +105,7 @@ def dataset_lines(stream: Stream, number: int) -> Iterator[tuple[int, bytes]]:
                 yield at, line
 
 
-def dataset_records(stream: Stream, number: int, parse: RecordParser) -> Iterator[Piece]:
+def dataset_records(stream: Stream, number: int, parse: RecordParser[T]) -> Iterator[T]:
     """The pieces of a dataset whose records run over several lines, and so over blocks."""
     rest = Block(stream.path, b"", 0)
     for block in dataset_blocks(stream, number):
@@ -107,7 +113,7 @@ def dataset_records(stream: Stream, number: int, parse: RecordParser) -> Iterato
             block = Block(block.path, rest.data + block.data, rest.line)
         rest = yield from parse(block)
     if rest.data:
-        raise rest.fault(0, f"dataset {number} ends inside this record", "export the mesh again")
+        raise rest.fault(0, f"dataset {number} ends inside this record", "export the file again")
 
 
 def rest_from(tokens: Tokens, word: int) -> Block:

@@ -63,7 +63,7 @@ def _parse(stream: Stream, groups: GroupIds) -> Iterator[Piece]:
                 yield found
             elif (unit := unit or found) != found:
                 alarms.append("the file has several units of length; coordinates are not scaled")
-        elif sum(bool(block.data.strip()) for block in datasets.dataset_blocks(stream, number)):
+        elif datasets.skip_dataset(stream, number):
             unread.add(number)
     yield from map(Alarm, alarms)
     yield from _unread(unread)
@@ -75,6 +75,11 @@ def _parse(stream: Stream, groups: GroupIds) -> Iterator[Piece]:
     yield About(title, dimension=3, absent_cells=absent, length_unit=unit)
 
 
+def unread_results(number: int) -> NotCarried:
+    """The note for a dataset of results, which the reader of the mesh passes over."""
+    return NotCarried(f"the results of dataset {number}", is_field=True)
+
+
 def _unread(numbers: set[int]) -> Iterator[Piece]:
     """What to say of the datasets that hold something and are not read."""
     if numbers.intersection(tables.TRACE_LINES):
@@ -84,8 +89,7 @@ def _unread(numbers: set[int]) -> Iterator[Piece]:
             "dataset 735 makes no groups, whereas code_aster makes one of each curve, area and "
             "volume; if a study needs them, export them as permanent groups"
         )
-    for number in sorted(numbers.intersection(tables.RESULTS)):
-        yield NotCarried(f"the results of dataset {number}", is_field=True)
+    yield from map(unread_results, sorted(numbers.intersection(tables.RESULTS)))
     if others := sorted(numbers.difference(tables.RESULTS, tables.BOOKKEEPING)):
         yield NotCarried(f"the dataset{'s' * (len(others) > 1)} {', '.join(map(str, others))}")
 

@@ -31,19 +31,11 @@ def assemble(
     comm: Communicator, request: Request, format: str, parse: Callable[[], Iterable[Piece]]
 ) -> Slab:
     """This rank's share of the mesh whose pieces `parse` yields on rank 0. Collective."""
-
-    def pieces() -> Generator[Piece, None, None]:
-        if comm.is_root:
-            yield from parse()
-
     path = request.path
     with comm.sharing_errors(path):
-        with closing(pieces()) as parsed:
-            facts, tables = deal(comm, parsed)
+        assembly = _dealt(comm, path, parse)
+        facts = assembly.facts
         header = Header(path, format, _mesh_name(request, facts), facts.about.title)
-        if "nodes" not in tables:
-            raise InputError(f"{path}: the file defines no nodes, so it holds no mesh")
-        assembly = _Assembly(comm, path, facts, tables)
         header.node_families, nodes, index = assembly.nodes()
         header.cell_families, cells = assembly.cells(index, nodes.ranges.total)
         header.alarms += [f"{path}: {alarm}" for alarm in dict.fromkeys(facts.alarms)]
@@ -52,6 +44,40 @@ def assemble(
         if unit := facts.about.length_unit:
             header.axes = tuple((axis, unit) for axis in "XYZ"[: nodes.values.shape[1]])
     return Slab(header, nodes, cells)
+
+
+@dataclass(frozen=True)
+class AliasTable:
+    """This rank's share of the elements that are read as a cell of another number or node order."""
+
+    keys: Array
+    # The global id of each one's cell, and an index into `orders`.
+    ids: Array
+    order_indices: Array
+    # Each `Aliases.order`, the empty one first. They are the same on every rank.
+    orders: list[tuple[int, ...]]
+
+
+def find_aliases(comm: Communicator, path: str, parse: Callable[[], Iterable[Piece]]) -> AliasTable:
+    """Read a mesh again, only to learn what became of its elements. Collective.
+
+    `parse` is as for `assemble`, and yields `Aliases` too. Each rank gets any share of the rows.
+    """
+    assembly = _dealt(comm, path, parse)
+    _, nodes, index = assembly.nodes()
+    return assembly.aliases(index, nodes.ranges.total)
+
+
+def _dealt(comm: Communicator, path: str, parse: Callable[[], Iterable[Piece]]) -> "_Assembly":
+    def pieces() -> Generator[Piece, None, None]:
+        if comm.is_root:
+            yield from parse()
+
+    with closing(pieces()) as parsed:
+        facts, tables = deal(comm, parsed)
+    if "nodes" not in tables:
+        raise InputError(f"{path}: the file defines no nodes, so it holds no mesh")
+    return _Assembly(comm, path, facts, tables)
 
 
 def _mesh_name(request: Request, facts: Facts) -> str:
@@ -264,8 +290,7 @@ class _Assembly:
         ids = Lookup(comm, listed, firsts).get(np.cumsum(kept) + (left.start - 1))
         return _Block(listed, table, first, Ranges.even(comm, left.total), (ids, kept))
 
-    def cells(self, nodes: KeyIndex, node_count: int) -> tuple[Families, dict[str, Share]]:
-        """The cells by type, given the nodes' ids by key."""
+    def _cell_blocks(self, nodes: KeyIndex, node_count: int) -> dict[str, _Block]:
         by_kind: dict[str, _Block] = {}
         total = 0
         for kind in CELL_TYPES:
@@ -274,7 +299,29 @@ class _Assembly:
                 self._connect(kind, table, nodes, node_count)
                 by_kind[kind] = self._merged(kind, listed, table, total)
                 total += by_kind[kind].ranges.total
+        return by_kind
+
+    def aliases(self, nodes: KeyIndex, node_count: int) -> AliasTable:
+        """The parser's aliases and the listings that are merged, given the nodes' ids by key."""
+        blocks = list(self._cell_blocks(nodes, node_count).values())
+        found = [np.zeros((3, 0), np.int64)]
+        if "aliases" in self.tables:
+            table = self.tables.pop("aliases")[1]
+            ids = self._index(blocks).find(table["values"], np.int64)
+            found.append(np.stack([table["keys"], ids, table["groups"]]))
+        for block in blocks:
+            if block.merged:
+                merged = ~block.merged[1]
+                ids = block.ids(np.int64)[merged]
+                found.append(np.stack([block.table["keys"][merged], ids, np.zeros_like(ids)]))
+        keys, ids, order_indices = np.concatenate(found, axis=1)
+        return AliasTable(keys, ids, order_indices, list(self.facts.orders))
+
+    def cells(self, nodes: KeyIndex, node_count: int) -> tuple[Families, dict[str, Share]]:
+        """The cells by type, given the nodes' ids by key."""
+        by_kind = self._cell_blocks(nodes, node_count)
         blocks = list(by_kind.values())
+        total = sum(block.ranges.total for block in blocks)
         index = self._index(blocks)
         self._require_once("cell", blocks, index)
         pairs = self._members("cell", index, total)

@@ -112,6 +112,14 @@ class Tokens:
             values[rows] = self._integers(flat_starts[rows], flat_ends[rows])
         return values.reshape(starts.shape)
 
+    def counts(self, which: Which = ALL) -> Array:
+        """The value of each word that is at most eight digits, and -1 for any other word."""
+        ends = self.ends[which]
+        lengths = ends - self.starts[which]
+        values, bad = eight_digits(self._lanes[ends], lengths)
+        values[(bad != 0) | (lengths > 8)] = -1
+        return values
+
     def _integers(self, starts: Array, ends: Array) -> Array:
         lengths = ends - starts
         values, bad = eight_digits(self._lanes[ends], lengths)

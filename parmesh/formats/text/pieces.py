@@ -78,6 +78,20 @@ class Members:
 
 
 @dataclass(frozen=True)
+class Aliases:
+    """Elements of the file that are not cells as they stand, though results may refer to them.
+
+    The element `keys[i]` is the cell `cells[i]`. A parser yields these only if it is asked to.
+    """
+
+    keys: Array
+    cells: Array
+    places: Array | int
+    # The cell's nodes are `element_nodes[order]`. It is empty if they are in the same order.
+    order: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
 class GroupName:
     """Puts all that has a group id, 0 or more and of the parser's choice, into a named group.
 
@@ -105,4 +119,4 @@ class NotCarried:
     is_field: bool = False
 
 
-Piece = About | NodeRows | CellRows | Members | GroupName | Alarm | NotCarried
+Piece = About | NodeRows | CellRows | Members | Aliases | GroupName | Alarm | NotCarried

@@ -10,6 +10,7 @@ import numpy as np
 from parmesh.arrays import Array, spans
 from parmesh.formats.text.pieces import (
     About,
+    Aliases,
     CellRows,
     GroupName,
     Members,
@@ -26,8 +27,8 @@ BATCH_BYTES = 1 << 21
 
 # Columns by name: "places", and some of "keys", "values" and "groups".
 Table = dict[str, Array]
-# A table's name is "nodes", a cell type, "node members" or "cell members"; doubtful members
-# have a "?" after it.
+# A table's name is "nodes", a cell type, "aliases", "node members" or "cell members"; doubtful
+# members have a "?" after it.
 Batch = dict[str, Table]
 
 
@@ -41,6 +42,8 @@ class Facts:
     alarms: list[str] = field(default_factory=list)
     # The keys are in file order; a file of results may repeat one thousands of times.
     not_carried: dict[NotCarried, None] = field(default_factory=dict)
+    # A number for each `Aliases.order`, which the table of aliases has as its "groups".
+    orders: dict[tuple[int, ...], int] = field(default_factory=lambda: {(): 0})
 
 
 def _narrowed(array: Array) -> Array:
@@ -50,7 +53,7 @@ def _narrowed(array: Array) -> Array:
     return array.astype(np.int32 if small else np.int64, copy=False)
 
 
-def _table(piece: NodeRows | CellRows | Members) -> tuple[str, Table]:
+def _table(piece: NodeRows | CellRows | Members | Aliases, facts: Facts) -> tuple[str, Table]:
     columns: dict[str, Array | int | None] = {"keys": piece.keys, "places": piece.places}
     if isinstance(piece, NodeRows):
         name, count = "nodes", len(piece.keys)
@@ -59,6 +62,10 @@ def _table(piece: NodeRows | CellRows | Members) -> tuple[str, Table]:
     elif isinstance(piece, CellRows):
         name, count = piece.kind, len(piece.nodes)
         columns |= {"values": piece.nodes, "groups": piece.groups}
+    elif isinstance(piece, Aliases):
+        name, count = "aliases", len(piece.keys)
+        order = facts.orders.setdefault(piece.order, len(facts.orders))
+        columns |= {"values": piece.cells, "groups": order}
     else:
         name, count = f"{piece.side} members" + "?" * piece.doubtful, len(piece.keys)
         columns["groups"] = piece.groups
@@ -84,8 +91,8 @@ def _batches(pieces: Iterable[Piece], facts: Facts) -> Iterator[Batch]:
         }
 
     for piece in pieces:
-        if isinstance(piece, NodeRows | CellRows | Members):
-            name, table = _table(piece)
+        if isinstance(piece, NodeRows | CellRows | Members | Aliases):
+            name, table = _table(piece, facts)
             if len(table["places"]):
                 waiting[name].append(table)
                 size += sum(rows.nbytes + 128 for rows in table.values())

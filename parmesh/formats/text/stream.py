@@ -6,10 +6,12 @@ import os
 import re
 import stat
 import zlib
+from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -70,6 +72,25 @@ class Block:
         return fault(self.path, self.line + self.data.count(b"\n", 0, offset), cause, advice)
 
 
+class Restart(NamedTuple):
+    """A point from which a file can be read without what comes before it."""
+
+    # In the stream, and in the file. They differ where a mark or line endings were taken out.
+    offset: int = 0
+    file_offset: int = 0
+
+
+class Bookmark(NamedTuple):
+    """A position in a stream, and the last `Restart` before it."""
+
+    offset: int
+    line_number: int
+    restart: Restart
+
+
+_START = Restart()
+
+
 def _encoding(head: bytes) -> tuple[str, int]:
     """The wide encoding of a text that starts so, if any, and the length of its mark."""
     for mark, name in _MARKS:
@@ -91,17 +112,29 @@ def _newlines(data: bytes) -> int:
 class Stream:
     """An open file, read from start to end. Make one with `open_stream`."""
 
-    def __init__(self, path: str, chunks: Iterator[bytes], most: int, binary: bool) -> None:
-        self.path, self.binary = path, binary
+    def __init__(
+        self,
+        path: str,
+        chunks: Iterator[bytes],
+        most: int,
+        binary: bool,
+        start: Restart | None = None,
+    ) -> None:
+        """`start` is where the chunks begin, or None if the file can only be read from its top."""
+        self.path, self.binary, self._seekable = path, binary, start is not None
+        self._restarts = [start or _START]
         # The number of the last line read, and how many bytes have been read.
-        self.line_number = self.offset = 0
+        self.line_number = 0
+        self.offset, self._file_offset = self._restarts[0]
         self._most, self._file_chunks = most, chunks
         self._buffer, self._at = b"", 0
         self._chunks = self._raw() if binary else self._with_plain_newlines()
 
     def _raw(self) -> Iterator[bytes]:
         try:
-            yield from self._file_chunks
+            for chunk in self._file_chunks:
+                self._file_offset += len(chunk)
+                yield chunk
         except (gzip.BadGzipFile, EOFError, zlib.error) as error:
             raise InputError(
                 f"{self.path}: the gzip data is damaged or stops short ({error}); "
@@ -113,12 +146,12 @@ class Stream:
     def _narrow(self) -> Iterator[bytes]:
         chunks = self._raw()
         chunk = next(chunks, b"")
-        name, mark = _encoding(chunk)
+        name, mark = _encoding(chunk) if self._restarts[0] == _START else ("", 0)
         if not name:
             yield chunk[mark:]
             yield from chunks
             return
-        self._most *= 2
+        self._most, self._seekable = 2 * self._most, False
         decoder = codecs.getincrementaldecoder(name)()
         try:
             yield decoder.decode(chunk[mark:]).encode()
@@ -141,6 +174,9 @@ class Stream:
                 chunk = chunk[: len(chunk) - len(held)].replace(b"\r\r\n", b"\n")
                 chunk = chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
             last = chunk[-1:] or last
+            if self._seekable:
+                end = self._restarts[-1].offset + len(chunk)
+                self._restarts.append(Restart(end, self._file_offset - len(held)))
             yield chunk
         if held or last != b"\n":
             yield b"\n"
@@ -177,6 +213,13 @@ class Stream:
     def place(self) -> int:
         """The last line read, or in a binary file the offset of the next byte."""
         return self.offset if self.binary else max(self.line_number, 1)
+
+    def bookmark(self) -> Bookmark:
+        """The present position, to which a `Cursor` can come back."""
+        if self.binary and self._seekable:
+            return Bookmark(self.offset, self.line_number, Restart(self.offset, self.offset))
+        after = bisect_right(self._restarts, self.offset, key=lambda restart: restart.offset)
+        return Bookmark(self.offset, self.line_number, self._restarts[after - 1])
 
     def fault(self, cause: str, advice: str = "", place: int | None = None) -> InputError:
         """The error for a place, by default the present one."""
@@ -274,12 +317,13 @@ def _unreadable(path: str, error: OSError) -> InputError:
 
 
 @contextmanager
-def open_stream(path: str, binary: bool = False) -> Iterator[Stream]:
+def open_stream(path: str, binary: bool = False, start: Restart = _START) -> Iterator[Stream]:
     """Open a file, gzipped or not.
 
     Text comes without a byte-order mark, as UTF-8 if it was UTF-16 or UTF-32, and with a plain
     newline after every line. With `binary` no byte is altered and places are byte offsets; lines
-    can still be read. If a file's header says that it is binary, open it again.
+    can still be read. If a file's header says that it is binary, open it again. `start` is the
+    restart of a bookmark that was made in the same file, opened in the same way.
     """
     try:
         status = os.stat(path)
@@ -294,5 +338,6 @@ def open_stream(path: str, binary: bool = False) -> Iterator[Stream]:
         if zipped:
             chunks, most = unpacked(path, file, BLOCK_BYTES), status.st_size * _GZIP_RATIO
         else:
+            file.seek(start.file_offset)
             chunks, most = iter(partial(file.read, BLOCK_BYTES), b""), status.st_size
-        yield Stream(path, chunks, most, binary)
+        yield Stream(path, chunks, most, binary, None if zipped else start)

@@ -1,8 +1,10 @@
 """The results that a file or folder holds for a mesh in memory, whatever its format."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
-from parmesh.formats.med.field_stream import FieldStream
+if TYPE_CHECKING:
+    from parmesh.formats.med.field_stream import FieldStream
 
 
 @dataclass
@@ -10,7 +12,7 @@ class StoredResults:
     """Fields that are listed but not yet loaded. It is the same on every rank."""
 
     # Its `alarms` are those that loading a step adds, and that have not been given yet.
-    fields: FieldStream
+    fields: "FieldStream"
     # Each with the result that it concerns, if that is one only.
     alarms: list[tuple[str | None, str]] = field(default_factory=list)
     # Why a field, or a part of one, cannot be loaded, by the names of its result and itself.

@@ -11,7 +11,7 @@ from typing import Any
 
 from parmesh.fields.info import FieldInfo, Step, checked_name
 from parmesh.formats.gmsh.tables import FIELDS_SECTION, SECTION_OF
-from parmesh.formats.text.catalogue import MOST_COMPONENTS
+from parmesh.formats.text_fields.catalogue import MOST_COMPONENTS
 
 # Gmsh keeps the section when it saves, but breaks longer lines.
 _LINE = 200

@@ -16,9 +16,9 @@ from parmesh.formats.gmsh.schemes import is_nodal
 from parmesh.formats.gmsh.source import Coding
 from parmesh.formats.gmsh.tables import FIELDS_SECTION, RESULT_SECTIONS, SCHEME_SECTION, TENSOR
 from parmesh.formats.gmsh.views import ViewStep, point_order, read_header, unquoted
-from parmesh.formats.text.catalogue import Catalogue, Found, Section, default_components
-from parmesh.formats.text.fields import FieldReader
 from parmesh.formats.text.stream import Stream, open_stream
+from parmesh.formats.text_fields.catalogue import Catalogue, Found, Section, default_components
+from parmesh.formats.text_fields.reader import FieldReader
 
 
 def _scan(path: str, variable: str | None) -> Catalogue:

@@ -7,8 +7,8 @@ import numpy as np
 
 from parmesh.arrays import Array
 from parmesh.formats.gmsh.source import TextSource
-from parmesh.formats.text.catalogue import MEND_RESULTS
 from parmesh.formats.text.stream import Stream
+from parmesh.formats.text_fields.catalogue import MEND_RESULTS
 
 _SQUARE = [(-1, -1), (1, -1), (1, 1), (-1, 1)]
 _TRIANGLE = [(0, 0), (1, 0), (0, 1)]

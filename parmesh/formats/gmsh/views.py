@@ -16,9 +16,9 @@ from parmesh.formats.chaining import chain
 from parmesh.formats.gmsh.sections import read_end, source_of
 from parmesh.formats.gmsh.source import Coding, Rows, Source
 from parmesh.formats.gmsh.tables import COLUMNS, NODE_COUNTS, RESULT_SECTIONS, TYPES
-from parmesh.formats.text.catalogue import MEND_RESULTS, MOST_COMPONENTS, Values, printable
 from parmesh.formats.text.numbers import integer, real
 from parmesh.formats.text.stream import Stream, decode, shown
+from parmesh.formats.text_fields.catalogue import MEND_RESULTS, MOST_COMPONENTS, Values, printable
 from parmesh.mesh.cell_types import CellType
 
 T = TypeVar("T")

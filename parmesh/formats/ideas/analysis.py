@@ -5,14 +5,14 @@ from math import hypot, isfinite, tau
 from typing import Any
 
 from parmesh.fields.info import Step
-from parmesh.formats.text.catalogue import (
+from parmesh.formats.text.fortran import integer_fields, real_fields
+from parmesh.formats.text.stream import Block, Stream, decode
+from parmesh.formats.text_fields.catalogue import (
     MEND_RESULTS,
     MOST_COMPONENTS,
     default_components,
     printable,
 )
-from parmesh.formats.text.fortran import integer_fields, real_fields
-from parmesh.formats.text.stream import Block, Stream, decode
 
 # Where the values lie: by the number of the dataset, or in dataset 2414 by a code of its header.
 _LOCATIONS = {55: "nodes", 56: "cells", 57: "cell_nodes"}

@@ -11,9 +11,9 @@ from parmesh.formats.ideas import datasets, tables
 from parmesh.formats.ideas.analysis import DATASETS, Analysis, read_analysis
 from parmesh.formats.ideas.reader import read_slab, unread_results
 from parmesh.formats.ideas.values import Dataset, point_order
-from parmesh.formats.text.catalogue import Catalogue, Found, Section
-from parmesh.formats.text.fields import FieldReader
 from parmesh.formats.text.stream import Stream, open_stream
+from parmesh.formats.text_fields.catalogue import Catalogue, Found, Section
+from parmesh.formats.text_fields.reader import FieldReader
 
 _NUMBER = re.compile(r"[-+]?[0-9]+\.?[0-9]*(?:[eE][-+]?[0-9]+)?")
 

@@ -17,10 +17,10 @@ from parmesh.formats.chaining import chain
 from parmesh.formats.ideas import tables
 from parmesh.formats.ideas.analysis import REAL_WIDTH, Analysis
 from parmesh.formats.ideas.datasets import dataset_records, filled_lines, rest_from
-from parmesh.formats.text.catalogue import MEND_RESULTS, MOST_COMPONENTS, Values
 from parmesh.formats.text.fortran import real_fields
 from parmesh.formats.text.numbers import Tokens
 from parmesh.formats.text.stream import Block, Stream
+from parmesh.formats.text_fields.catalogue import MEND_RESULTS, MOST_COMPONENTS, Values
 from parmesh.mesh.cell_types import CellType
 
 T = TypeVar("T")

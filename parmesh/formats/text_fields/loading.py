@@ -13,11 +13,11 @@ from parmesh.arrays import Array, distinct, starts_of
 from parmesh.fields.blocks import NODES, Block, Blocks
 from parmesh.fields.info import FieldInfo
 from parmesh.formats.med.field_entry import Entry
-from parmesh.formats.text.catalogue import MEND_RESULTS, Catalogue, Section, Values
 from parmesh.formats.text.cursor import Cursor
-from parmesh.formats.text.numbering import Numbering
 from parmesh.formats.text.scattering import BATCH_BYTES
 from parmesh.formats.text.stream import fault
+from parmesh.formats.text_fields.catalogue import MEND_RESULTS, Catalogue, Section, Values
+from parmesh.formats.text_fields.numbering import Numbering
 from parmesh.mesh.cell_types import CELL_TYPES, CellType
 from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.exchange import Route

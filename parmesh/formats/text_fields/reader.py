@@ -11,10 +11,10 @@ from parmesh.formats.med.field_stream import FieldStream
 from parmesh.formats.request import Request
 from parmesh.formats.results import StoredResults
 from parmesh.formats.text.assemble import AliasTable
-from parmesh.formats.text.catalogue import Catalogue
 from parmesh.formats.text.cursor import Cursor
-from parmesh.formats.text.loading import Loader, PointOrder
-from parmesh.formats.text.numbering import Numbering
+from parmesh.formats.text_fields.catalogue import Catalogue
+from parmesh.formats.text_fields.loading import Loader, PointOrder
+from parmesh.formats.text_fields.numbering import Numbering
 from parmesh.mesh.mesh import Mesh, to_slab
 from parmesh.mesh.slab import Header, Slab
 from parmesh.parallel.communicator import Communicator

@@ -28,7 +28,7 @@ def write(
         mesh: what `read` gave, with its coordinates as they are now.
         format: "med", "aster", "gmsh" or "vtkhdf".
         version: of MED, 3.3 or 4.0 (the default); of Gmsh's format, 2.2 or 4.1 (the default).
-        results: a result, a field, or several of them, to write to MED or VTKHDF with the mesh.
+        results: a result, a field, or several of them, to write to MED, MSH or VTKHDF too.
 
     Raises:
         ParmeshError: on every rank, whichever rank found the fault.
@@ -41,8 +41,8 @@ def write(
         results = as_results(mesh, results)
         if results and not target.format.holds_fields:
             raise OptionError(
-                f"{target.path}: this format holds no fields; write MED or VTKHDF, or Gmsh's "
-                "views with `write_post`"
+                f"{target.path}: this format holds no fields; write MED, MSH or VTKHDF, or "
+                "Gmsh's views with `write_post`"
             )
         if target.format.writes_mesh:
             alarms = write_mesh(mesh, target, results)

@@ -27,6 +27,8 @@ class Format:
     reader: str = ""
     # The module with `open_fields(comm, request, slab, wanted)`, if fields are read.
     field_reader: str = ""
+    # The module with `list_results(mesh, request, variable)`: the same fields, for `read_result`.
+    result_reader: str = ""
     # The module with `write_slab(comm, slab, path)`. That also takes `version` if the format has
     # `versions`, and `fields` if it `holds_fields`. It returns the alarms.
     writer: str = ""
@@ -57,6 +59,7 @@ _ROWS = (
         first_bytes=HDF5_SIGNATURE,
         reader="med.reader",
         field_reader="med.field_stream",
+        result_reader="med.results",
         writer="med.writer",
         versions=("3.3", "4.0"),
         holds_fields=True,
@@ -85,8 +88,11 @@ _ROWS = (
         (".msh",),
         first_line=rb"\$(?:MeshFormat|NOD|NOE|Nodes|ELM|Comments?)[ \t]*$",
         reader="gmsh.reader",
+        field_reader="gmsh.fields",
+        result_reader="gmsh.fields",
         writer="gmsh.writer",
         versions=("2.2", "4.1"),
+        holds_fields=True,
     ),
     Format(
         "ideas",
@@ -94,6 +100,8 @@ _ROWS = (
         (".unv",),
         first_line=rb"-1[ \t]*\n\s*[0-9]{1,6}b?\s",
         reader="ideas.reader",
+        field_reader="ideas.fields",
+        result_reader="ideas.fields",
     ),
     Format(
         "gibi",

@@ -85,7 +85,7 @@ def test_results_go_with_the_mesh(shared_tmp, on_root):
     parmesh.write(shared_tmp / "out.rmed", mesh, results=result)
     on_root(med_fields.assert_stored, shared_tmp / "out.rmed", steps={4: 0.5})
     with pytest.raises(parmesh.OptionError, match="holds no fields"):
-        parmesh.write(shared_tmp / "out.msh", mesh, results=result)
+        parmesh.write(shared_tmp / "out.mail", mesh, results=result)
 
 
 @pytest.fixture

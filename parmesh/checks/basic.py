@@ -103,7 +103,11 @@ def _orphans(mesh: Mesh) -> Array:
         for rows in chunks(len(ids)):
             used[ids[rows].astype(np.intp)] = True
     mesh.nodes.halo.add_up(used)
-    return np.flatnonzero(mesh.nodes.owned & ~used)
+    orphans = np.flatnonzero(mesh.nodes.owned & ~used)
+    if structural := mesh._header.structural:
+        ids = mesh.nodes.global_ids[orphans]
+        return orphans[~structural.used_nodes(mesh._comm, ids, mesh.nodes.total)]
+    return orphans
 
 
 def _repeated(values: Array) -> Array:

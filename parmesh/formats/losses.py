@@ -43,6 +43,8 @@ def only_in_med(comm: Communicator, header: Header, path: str, tags: dict[str, T
     Each rank passes the tags of its nodes, under "", and of each cell type.
     """
     lost = [f"the equivalence {each.name}" for each in header.equivalences]
+    if header.structural:
+        lost.append(header.structural.phrase())
     if header.comment and not header.comment.startswith(_SIGNATURES):
         lost.append("the file's comment")
     cells = [(CELL_TYPES[kind].dimension, each) for kind, each in tags.items() if kind]

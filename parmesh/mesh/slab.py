@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from parmesh.arrays import Array, join, starts_of
 from parmesh.mesh.groups import Families
 from parmesh.parallel.ranges import Ranges
+
+if TYPE_CHECKING:
+    from parmesh.mesh.structural import Structural
 
 NO_NUMBER = -(2**63)
 
@@ -100,6 +103,9 @@ class Header:
     # The comment of a MED file.
     comment: str = ""
     equivalences: tuple[Equivalence, ...] = ()
+    # Of these alone, each rank has its own share. Whatever changes the global ids of the nodes
+    # must ask for them `renumbered`.
+    structural: "Structural | None" = None
 
 
 @dataclass

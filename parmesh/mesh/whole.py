@@ -1,6 +1,7 @@
 """Between slabs and nodes and cells, where no partitioning is needed."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -24,14 +25,18 @@ def imbalance(counts: Array) -> float:
 def gather_slab(comm: Communicator, slab: Slab, ranks: Sequence[int]) -> Slab:
     """Collective: each rank passes its slab, and each of `ranks` gets them all as one."""
 
+    move, header = partial(gather, comm, ranks=ranks), slab.header
+
     def join(share: Share) -> Share:
         ranges = Ranges(np.array([0, share.ranges.total]), 0)
-        move = partial(gather, comm, ranks=ranks)
         return Share(ranges, move_rows(comm, share.values, move), share.tags.map(move))
 
     if comm.size == 1:
         return slab
-    return Slab(slab.header, join(slab.nodes), {k: join(s) for k, s in slab.cells.items()})
+    # Where all ranks get the slab they go on working together, and keep their shares of these.
+    if header.structural and len(ranks) < comm.size:
+        header = replace(header, structural=header.structural.map(move))
+    return Slab(header, join(slab.nodes), {k: join(s) for k, s in slab.cells.items()})
 
 
 def whole_entities(comm: Communicator, slab: Slab) -> tuple[Nodes, Cells]:

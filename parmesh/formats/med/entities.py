@@ -94,8 +94,6 @@ def space_of(mesh: Item) -> int:
 def read_entities(mesh: Item, step: Item, not_carried: list[str]) -> Entities:
     """Describe one step of a mesh. What else its entities hold adds to `not_carried`."""
     space = space_of(mesh)
-    if (models := step.get("STR")) and models.names():
-        raise models.fault(f"structural elements are not supported; {_CONVERT}")
     grid = read_grid(mesh, step["NOE"], space) if mesh.integer("TYP", 0) else None
     found: dict[str, list[Table]] = {}
     alarms = []

@@ -104,6 +104,7 @@ def _read_part(comm: Communicator, path: str, name: str | None, io: str) -> _Par
 
     with open_source(comm, path, io) as source:
         layout = source.inspect(partial(read_layout, name=name))
+        layout.leave_out_structural()
         lost = [each for each in layout.not_carried if each != JOINTS]
         lost += [f"the equivalence {each.name} within a part" for each in layout.equivalences]
         fields = source.inspect(partial(list_rest, name=layout.name))

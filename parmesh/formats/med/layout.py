@@ -1,6 +1,7 @@
 """What a MED file holds of one mesh, and what of that is not carried. Not collective."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from h5py import h5g
 
@@ -15,6 +16,9 @@ from parmesh.formats.med.steps import STEP_NAME, find_mesh, mesh_steps, of_mesh,
 from parmesh.formats.med.unread import place, unread, unread_attributes
 from parmesh.mesh.frames import CARTESIAN, FRAMES
 
+if TYPE_CHECKING:
+    from parmesh.formats.med.structural import StoredMember
+
 # What the parts of a split mesh hold. Whoever reads them as parts takes these off the list.
 JOINTS, PART_RECORD = "the joints to other parts (JNT)", "the record of a split (/PARMESH)"
 
@@ -22,12 +26,11 @@ _OLDEST, _FIRST_UNKNOWN = (2, 2), (7, 0)
 _BESIDE_STEPS = ("FAS", "JNT", "EQS")
 # Fields, with their profiles and Gauss points, have a reader of their own.
 _OF_FILE = ("INFOS_GENERALES", "ENS_MAA", "CHA", "PROFILS", "GAUSS", *_BESIDE_STEPS)
+_OF_MODELS = (b"STRUCT", b"ENS_SUP_MAA")
 _NOT_OF_MESH = {
     b"NUM_DATA": "the scalar parameters (/NUM_DATA)",
     b"INTERP": "the interpolation functions (/INTERP)",
     b"LIENS": "the links to meshes in other files (/LIENS)",
-    b"STRUCT": "the models of structural elements (/STRUCT)",
-    b"ENS_SUP_MAA": "the support meshes (/ENS_SUP_MAA)",
     b"PARMESH": PART_RECORD,
 }
 # UNV says who wrote the mesh and when; the others that are not read only concern its steps.
@@ -55,6 +58,16 @@ class Layout:
     equivalences: list[StoredEquivalence]
     alarms: list[str] = field(default_factory=list)
     not_carried: list[str] = field(default_factory=list)
+    structural: "list[StoredMember]" = field(default_factory=list)
+
+    def leave_out_structural(self) -> None:
+        """Name the structural elements among what is not carried, and forget them."""
+        if self.structural:
+            from parmesh.mesh.structural import Structural
+
+            members = tuple(each.member for each in self.structural)
+            self.not_carried.append(f"{Structural(members).phrase()} within a part")
+            self.structural = []
 
 
 def read_layout(top: Item, name: str | None) -> Layout:
@@ -64,7 +77,13 @@ def read_layout(top: Item, name: str | None) -> Layout:
     steps = mesh_steps(mesh)
     if not steps:
         raise mesh.fault("the mesh has no nodes; export it again")
-    step, lost = steps[0], _unread_in_file(top) + _unread_in_mesh(mesh, steps[0])
+    step, structural = steps[0], []
+    if step.get("STR") or any(top.get(name) for name in _OF_MODELS):
+        from parmesh.formats.med.structural import list_structural
+
+        structural = list_structural(top, step)
+    claimed = {each.member.path for each in structural}
+    lost = _unread_in_file(top) + _unclaimed(top, claimed) + _unread_in_mesh(mesh, step)
     entities = read_entities(mesh, step, lost)
     # MED 2 has the axes and the frame with the coordinates.
     coords = step["NOE"].get("COO") or step["NOE"].get("IN1") or mesh
@@ -81,6 +100,7 @@ def read_layout(top: Item, name: str | None) -> Layout:
         read_families(of_mesh(top, stored_name, "FAS"), lost),
         list_equivalences(of_mesh(top, stored_name, "EQS"), entities.rows(), lost),
         entities.alarms,
+        structural=structural,
     )
     if (joints := of_mesh(top, stored_name, "JNT")) and not _is_empty(joints):
         lost.append(JOINTS)
@@ -107,15 +127,15 @@ def _unread_in_file(top: Item) -> list[str]:
             known = ("MAJ", "MIN", "REL", tables.FILE_COMMENT)
             check = unread if name == b"INFOS_GENERALES" else unread_attributes
             found += check(top[name], known) if name not in (b"CHA", b"PROFILS", b"GAUSS") else []
-        elif name not in _NOT_OF_MESH:
+        elif name in _NOT_OF_MESH:
+            found += [_NOT_OF_MESH[name]] * (not _is_empty(top[name]))
+        elif name not in _OF_MODELS:
             found.append(place(top, name))
-        elif not _is_empty(top[name]):
-            found.append(_NOT_OF_MESH[name])
-    return found + _unclaimed(top)
+    return found
 
 
-def _unclaimed(top: Item) -> list[str]:
-    """What belongs to meshes or to fields that the file does not hold."""
+def _unclaimed(top: Item, claimed: set[tuple[bytes, ...]]) -> list[str]:
+    """What belongs to meshes or to fields that the file does not hold, but for some paths."""
     meshes, fields = {decode(name) for name in top["ENS_MAA"].names()}, top.get("CHA")
     owners = dict.fromkeys(_BESIDE_STEPS, meshes)
     if fields is None or _is_empty(fields):
@@ -126,7 +146,7 @@ def _unclaimed(top: Item) -> list[str]:
         for group, names in groups
         if group and isinstance(group.id, h5g.GroupID)
         for name in group.names()
-        if decode(name) not in names
+        if decode(name) not in names and (group.path[1:], name) not in claimed
     ]
 
 

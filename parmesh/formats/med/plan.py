@@ -1,7 +1,7 @@
 """How a mesh's names, families and numbers go into MED, settled before any file is opened."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.slab import Slab, Tags
 from parmesh.parallel.communicator import Communicator
 
+if TYPE_CHECKING:
+    from parmesh.mesh.structural import Structural
+
 
 @dataclass
 class Side:
@@ -29,7 +32,7 @@ class Side:
 
 @dataclass
 class Plan:
-    """The same on every rank, and for every part of a split mesh."""
+    """The same for every part of a split mesh, and but for `structural` on every rank."""
 
     # As stored: the last piece of the mesh's HDF5 path, and what its fields refer to.
     name: bytes
@@ -43,6 +46,8 @@ class Plan:
     # MED's major and minor version.
     version: tuple[int, int]
     alarms: list[str] = field(default_factory=list)
+    # This rank's share of the structural elements, with the numbers that their families get.
+    structural: "Structural | None" = None
 
 
 def make_plan(comm: Communicator, slab: Slab, path: str, version: str) -> Plan:
@@ -64,17 +69,23 @@ def make_plan(comm: Communicator, slab: Slab, path: str, version: str) -> Plan:
     node_numbers = numbering.add("node", used_families(comm, header.node_families, nodes))
     cell_numbers = numbering.add("cell", used_families(comm, header.cell_families, cells))
     alarms += numbering.alarms()
+    space, structural = slab.nodes.values.shape[1], header.structural
+    if structural:
+        from parmesh.formats.med.structural import with_family_numbers
+
+        structural = with_family_numbers(structural, header.cell_families, cell_numbers[0])
     major, minor = map(int, version.split("."))
     return Plan(
         name,
         title,
-        max((dimension for dimension, _ in cells), default=0),
-        _axes(header.axes, slab.nodes.values.shape[1]),
+        max((dimension for dimension, _ in cells), default=space if structural else 0),
+        _axes(header.axes, space),
         _side(comm, path, "node", node_numbers, nodes, alarms),
         _side(comm, path, "cell", cell_numbers, cells, alarms),
         numbering.declared,
         (major, minor),
         alarms,
+        structural,
     )
 
 

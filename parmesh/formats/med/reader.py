@@ -28,7 +28,12 @@ from parmesh.parallel.ranges import Ranges
 def read_slab(comm: Communicator, request: Request) -> Slab:
     """This rank's share of the requested mesh. Collective."""
     with open_source(comm, request.path, request.io) as source:
-        return slab_from(source, source.inspect(lambda top: read_layout(top, request.name)))
+        slab = slab_from(source, source.inspect(lambda top: read_layout(top, request.name)))
+    if structural := slab.header.structural:
+        from parmesh.formats.med.structural import require_sound
+
+        require_sound(comm, request.path, structural, slab.nodes.ranges.total)
+    return slab
 
 
 def slab_from(source: Source, layout: Layout) -> Slab:
@@ -40,6 +45,10 @@ def slab_from(source: Source, layout: Layout) -> Slab:
     header.not_carried += layout.not_carried
     header.log = _log(source, layout)
     header.equivalences = read_equivalences(source, layout.equivalences, header.not_carried)
+    if layout.structural:
+        from parmesh.formats.med.structural import read_structural
+
+        header.structural = read_structural(source, layout.structural)
     header.node_families, (node_tags,) = _tags(source, layout, header, "node")
     header.cell_families, cell_tags = _tags(source, layout, header, "cell")
     coords = _stacked(comm, layout.nodes, partial(_coordinates, source, layout))
@@ -151,13 +160,16 @@ def _tags(source: Source, layout: Layout, header: Header, side: str) -> tuple[Fa
         return ranges.ids() + np.int64(firsts[table.entity] + 1 + shift)
 
     family_numbers = for_each(lambda table, ranges: filled(table.families, ranges, np.int32(0)))
+    if side == "cell" and header.structural:
+        held = header.structural.datasets(b"FAM")
+        family_numbers += [values for _, values in held if values.dtype.kind in "iu"]
     families, indices, undeclared = resolve(comm, side, layout.families, family_numbers)
     if undeclared:
         header.alarms.append(
             f"{source.path}: {side}s are in {len(undeclared)} families that the file does not "
             f"declare (first: {undeclared[0]}), so they are in no group"
         )
-    tags = [Tags(family_of) for family_of in indices]
+    tags = [Tags(family_of) for family_of in indices[: len(found)]]
     if any(table.numbers for table in every):
         shift = _shift_of_new_numbers(source, every, firsts)
         for tag, each in zip(tags, for_each(numbers), strict=True):
@@ -198,6 +210,10 @@ def _log(source: Source, layout: Layout) -> list[tuple[int, str]]:
     ]
     for kind, stack in layout.cells.items():
         log += [(3, f"{kind} read: {table.count} ({held(table)})") for table in stack.tables]
+    for each in layout.structural:
+        if each.member.path[::2] == (b"STR", b"NOD"):
+            model, count = decode(each.member.path[1]), each.member.attributes.get("NBR")
+            log.append((3, f"Structural elements {model} read: {count!r}"))
     log.append((2, f"Families: {len(layout.families)}"))
     for family in sorted(layout.families, key=lambda family: (family.side, abs(family.number))):
         groups = ", ".join(family.groups) or "no group"

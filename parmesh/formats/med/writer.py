@@ -61,13 +61,17 @@ def write_mesh(sink: Sink, slab: Slab, plan: Plan) -> None:
 
 
 def write_whole_mesh(sink: Sink, slab: Slab, plan: Plan) -> None:
-    """Write a mesh that is no part, and so has global numbers and equivalences. Collective."""
+    """Write a mesh that is no part, with all that only a whole mesh has. Collective."""
     write_mesh(sink, slab, plan)
     for key, share in {"": slab.nodes, **slab.cells}.items():
         write_global_numbers(sink, entity_path(plan.name, key or None) + b"/GLB", share)
     if slab.header.equivalences:
         sink.group(b"/EQS")
         write_equivalences(sink, b"/EQS/" + plan.name, slab.header.equivalences)
+    if plan.structural:
+        from parmesh.formats.med.structural import write_structural
+
+        write_structural(sink, plan.structural, b"", b"/".join([b"/ENS_MAA", plan.name, NO_STEP]))
 
 
 def write_global_numbers(sink: Sink, path: bytes, share: Share) -> None:

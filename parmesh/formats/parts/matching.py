@@ -72,7 +72,9 @@ def common_header(
     comm: Communicator, folder: str, pieces: list[Piece], split: Split | None
 ) -> Header:
     """The header of the whole mesh, to whose families the pieces' tags are changed. Collective."""
-    header = comm.on_root(lambda: replace(pieces[0].header, source=folder, equivalences=()))
+    header = comm.on_root(
+        lambda: replace(pieces[0].header, source=folder, equivalences=(), structural=None)
+    )
     header.equivalences = _equivalences(comm, pieces[0].header)
     if split:
         header.name, header.title = split.name, split.title

@@ -17,6 +17,7 @@ from parmesh.formats.med.steps import find_mesh
 from parmesh.formats.parts.joints import Joints, read_joints
 from parmesh.formats.parts.record import (
     EQUIVALENCES,
+    STRUCTURAL,
     TOP,
     Record,
     global_numbers_name,
@@ -107,6 +108,7 @@ def _describe(top: Item, number: int, name: str | None) -> _Contents:
     if record and name == record.split.name:
         name = None
     layout = read_layout(top, name)
+    layout.leave_out_structural()
     contents = _Contents(layout, record, top.get("CHA") is not None)
     ids = layout.nodes.tables[0].global_numbers
     if ids is None:
@@ -142,6 +144,11 @@ def _describe(top: Item, number: int, name: str | None) -> _Contents:
         totals = {"": record.split.nodes, **record.split.cells}
         rows = {tables.entity_name(key): Rows(key, 0, total) for key, total in totals.items()}
         layout.equivalences = list_equivalences(ours.get(EQUIVALENCES), rows, lost)
+        if share := ours.get(STRUCTURAL):
+            from parmesh.formats.med.structural import list_tree
+
+            for each in share.names():
+                list_tree(share[each], (each,), layout.structural)
     layout.nodes, layout.cells = stacks.pop(""), stacks
     return contents
 

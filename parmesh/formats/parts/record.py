@@ -16,7 +16,11 @@ from parmesh.mesh.blocks import Block, levels_of, node_ids
 from parmesh.mesh.cell_types import CELL_TYPES
 
 TOP = b"PARMESH"
-VERSION = 1
+# A part has the lowest version that can hold it, so that older releases open all that they can.
+# Version 2 adds polygons and polyhedra, structural elements, and orders other than the file's.
+VERSIONS = (1, 2)
+# The group with a part's share of the structural elements of the whole mesh.
+STRUCTURAL = b"structural"
 # The group, in part 0 only, with the equivalences of the whole mesh.
 EQUIVALENCES = b"equivalences"
 # The datasets of what the checks found in a part, by their names in `Checks`, and their kinds.
@@ -90,13 +94,16 @@ def global_numbers_name(kind: str) -> bytes:
     return b"global_numbers_" + (kind or "nodes").encode()
 
 
-def write_record(sink: Sink, record: Record, findings: dict[str, Array]) -> None:
-    """Write all but the owners. Collective."""
+def write_record(sink: Sink, record: Record, findings: dict[str, Array], structural: bool) -> None:
+    """Write all but the owners, and the `structural` elements that may follow. Collective."""
+    split = record.split
+    poly = any(CELL_TYPES[kind].is_poly for kind in split.cells)
+    version = 2 if poly or structural or split.order != "file" else 1
     crc = np.int64(record.checksum)
     extra = {"extra_nodes": record.extra_nodes} if record.extra_nodes else {}
-    sink.group(b"/" + TOP, {"version": VERSION, "part": record.part, "checksum": crc, **extra})
+    sink.group(b"/" + TOP, {"version": version, "part": record.part, "checksum": crc, **extra})
     sink.group(b"/%s/owners" % TOP)
-    text = json.dumps(vars(record.split)).encode()
+    text = json.dumps(vars(split)).encode()
     sink.constant(b"/%s/split" % TOP, np.frombuffer(text, np.uint8))
     for name, values in findings.items():
         if len(values):
@@ -109,10 +116,10 @@ def read_record(top: Item) -> Record | None:
     if group is None:
         return None
     version = group.integer("version")
-    if version != VERSION:
+    if version not in VERSIONS:
         raise InputError(
-            f"{top.source}: a part of format version {version}, and this parmesh reads version "
-            f"{VERSION}; upgrade parmesh, or split the mesh again"
+            f"{top.source}: a part of format version {version}, and this parmesh reads up to "
+            f"version {VERSIONS[-1]}; upgrade parmesh, or split the mesh again"
         )
     stored = json.loads(group["split"].read("u").tobytes())
     split = Split(

@@ -189,6 +189,10 @@ def load(comm: Communicator, request: Request) -> Stored:
     else:
         totals = _complete(comm, readers, files, pieces)
     header = matching.common_header(comm, folder, pieces, split)
+    if comm.any(any(piece.header.structural for piece in pieces)):
+        from parmesh.formats.parts.structural import put_together
+
+        header.structural = put_together(comm, readers, folder, pieces, totals[""])
     return Stored(comm, readers, io, count, split, header, totals, pieces)
 
 

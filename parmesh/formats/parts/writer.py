@@ -27,6 +27,7 @@ from parmesh.formats.parts.cutting import Cut, Part
 from parmesh.formats.parts.joints import write_joints
 from parmesh.formats.parts.record import (
     EQUIVALENCES,
+    STRUCTURAL,
     TOP,
     Record,
     Split,
@@ -60,6 +61,12 @@ class PartWriter:
         # An extra ghost is in no group, since code_aster refuses a load on a node without cells.
         self._extra_tags.families[:] = 0
         self._extra_ids, self._extra_owners = fetch(held.global_ids), fetch(cut.node_parts)
+        self._structural = {}
+        if plan.structural:
+            from parmesh.formats.parts.structural import share_out
+
+            shares = share_out(cut.mesh._comm, plan.structural, len(cut.parts))
+            self._structural = dict(zip(self._fields, shares, strict=True))
 
     @contextmanager
     def _open(self, part: Part) -> Iterator[Sink]:
@@ -70,7 +77,7 @@ class PartWriter:
         widest = max(
             map(len, (self.plan.families, part.joints, self.cut.mesh._header.equivalences))
         )
-        if widest <= MOST_MEMBERS:
+        if widest <= MOST_MEMBERS and not self._structural:
             return direct_sink(self._temporary(part.number), self._name(part))
         with failure_reported(self._name(part)):
             open(self._temporary(part.number), "xb").close()
@@ -119,7 +126,7 @@ class PartWriter:
         coords = slab.nodes.values[: slab.nodes.ranges.total - len(part.extras)]
         geometry = checksum(coords, (share.values for share in slab.cells.values()))
         record = Record(split, part.number, geometry, len(part.extras))
-        write_record(sink, record, self._findings(part.number, ids, owners))
+        write_record(sink, record, self._findings(part.number, ids, owners), bool(self._structural))
         for key, share in {"": slab.nodes, **slab.cells}.items():
             if share.ranges.total or not key:
                 wide = integer_type((mesh.cells if key else mesh.nodes).total)
@@ -129,6 +136,11 @@ class PartWriter:
                 write_global_numbers(sink, global_numbers_path(key), share)
         if part.number == 0 and mesh._header.equivalences:
             write_equivalences(sink, b"/%s/%s" % (TOP, EQUIVALENCES), mesh._header.equivalences)
+        if self._structural:
+            from parmesh.formats.med.structural import write_structural
+
+            sink.group(path := b"/%s/%s" % (TOP, STRUCTURAL))
+            write_structural(sink, self._structural[part.number], path, path)
 
     def _slab(self, part: Part) -> Slab:
         """The part as a whole mesh."""

@@ -140,8 +140,9 @@ class Sink:
                 counts = np.zeros(self.comm.size, np.int64)
                 counts[0] = len(values)
                 values = Route(self.comm, counts).send(values)
-            if self._disk:
+            if self.comm.is_root:
                 store(values, start, None)
+            if self._disk:
                 self._disk.check()
 
     def dataset(
@@ -160,6 +161,20 @@ class Sink:
         dataset = h5d.create(self._id, path, stored_type(dtype), space, _dataset_plan())
         _annotate(dataset, stored)
         return dataset
+
+    def write_rows(self, dataset: Any, at: int, values: Array, transfer: Any) -> None:
+        """Write contiguous rows into a `dataset` from row `at` on, as the `store` of `fill`."""
+        space = dataset.get_space()
+        if len(values):
+            space.select_hyperslab((at, *[0] * (values.ndim - 1)), values.shape)
+            memory = h5s.create_simple(values.shape)
+        else:
+            values, memory = np.zeros(1, values.dtype), h5s.create_simple((1,))
+            space.select_none()
+            memory.select_none()
+        if transfer is not None:
+            self.comm.check_errors()
+        dataset.write(memory, space, values, dxpl=transfer)
 
     def _prepare(self, size: int) -> None:
         """Stop before HDF5 meets a full disk, or waits for a rank that has failed."""

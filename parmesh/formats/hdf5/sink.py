@@ -94,19 +94,20 @@ class Sink:
         rows: Array,
         attributes: Attributes | None = None,
         convert: Callable[[Array], Array] = np.asarray,
+        padding: int = ord(" "),
     ) -> None:
         """Write an array of which each rank has its `ranges` of rows, component by component.
 
         `convert` turns a piece of the rows into what is stored, with the dtype to store. That has
         the shape (rows,), (rows, components) or (rows, points, components). A bytes ("S") array
-        is stored as MED's names are, padded with blanks to the width of its dtype.
+        is stored as MED's names are, filled with `padding` to the width of its dtype.
         """
         nothing = convert(rows[:0])
         width = math.prod(nothing.shape[1:])
         dataset = self.dataset(path, nothing.dtype, (ranges.total * width,), attributes)
 
         def store(values: Array, start: int, transfer: Any) -> None:
-            stored = by_component(values)
+            stored = by_component(values, padding)
             if transfer is not None:
                 self.comm.check_errors()
             _store(dataset, stored, start, ranges.total, transfer)
@@ -149,15 +150,18 @@ class Sink:
         self,
         path: bytes,
         dtype: np.dtype[Any],
-        shape: tuple[int, ...],
+        shape: tuple[int, ...] | None,
         attributes: Attributes | None = None,
     ) -> Any:
-        """Make a dataset to `fill`. It is None on the ranks that do not touch the file."""
+        """Make a dataset to `fill`. It is None on the ranks that do not touch the file.
+
+        With None as its shape it holds attributes only.
+        """
         stored = as_stored(attributes)
-        self._prepare(math.prod(shape) * dtype.itemsize)
+        self._prepare(math.prod(shape or ()) * dtype.itemsize)
         if self._id is None:
             return None
-        space = h5s.create_simple(shape)
+        space = h5s.create(h5s.NULL) if shape is None else h5s.create_simple(shape)
         dataset = h5d.create(self._id, path, stored_type(dtype), space, _dataset_plan())
         _annotate(dataset, stored)
         return dataset

@@ -70,14 +70,14 @@ def repartition(
         slab.header.alarms = [alarm for alarm in mesh.alarms if not alarm.startswith(outdated)]
         known = len(slab.header.alarms)
         if owners is not None:
-            ranks = _in_slab_order(mesh, _checked_owners(mesh, owners))
+            ranks = in_slab_order(mesh, _checked_owners(mesh, owners))
             shape = figures_of(comm, ranks, layout.ghost_layers)
         else:
             costs = current = None
             if by_cell:
-                costs = _joined(_in_slab_order(mesh, _checked_costs(mesh, weights)))
+                costs = _joined(in_slab_order(mesh, _checked_costs(mesh, weights)))
             if mesh.partition.ghost_layers is not None:
-                current = _joined(_in_slab_order(mesh, mesh.cells.owners))
+                current = _joined(in_slab_order(mesh, mesh.cells.owners))
             ranks, shape = partition(
                 comm, slab, comm.size, steering, weights=costs, current=current
             )
@@ -119,7 +119,7 @@ def _checked_owners(mesh: Mesh, owners: ArrayLike) -> Array:
     return ranks.astype(np.int32)
 
 
-def _in_slab_order(mesh: Mesh, values: Array) -> dict[str, Array]:
+def in_slab_order(mesh: Mesh, values: Array) -> dict[str, Array]:
     """Given a value for each local cell, that of each cell of `to_slab`, by type. Collective."""
     cells, found = mesh.cells, {}
     for kind, first in first_ids(cells.totals).items():

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from parmesh.api.read import read
     from parmesh.api.read_results import read_result, read_results
     from parmesh.api.repartition import repartition
+    from parmesh.api.series import Series
     from parmesh.api.split import split
     from parmesh.api.transfer import transfer
     from parmesh.api.write import write
@@ -44,6 +45,7 @@ __all__ = [
     "ParmeshError",
     "RankError",
     "Result",
+    "Series",
     "SetupError",
     "convert",
     "inspect",
@@ -64,6 +66,7 @@ _HOMES = {
     "Field": "fields.field",
     "Mesh": "mesh.mesh",
     "Result": "fields.field",
+    "Series": "api.series",
     "read_result": "api.read_results",
 }
 

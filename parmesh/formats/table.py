@@ -34,6 +34,8 @@ class Format:
     writer: str = ""
     # Whether the writer has `write_mesh(mesh, path, results)` instead, as it shows the partition.
     writes_mesh: bool = False
+    # The module with the class `Appender`, if a `Series` can add steps to a file of this format.
+    appender: str = ""
     # The versions that can be written, the default last.
     versions: tuple[str, ...] = ()
     holds_fields: bool = False
@@ -61,6 +63,7 @@ _ROWS = (
         field_reader="med.field_stream",
         result_reader="med.results",
         writer="med.writer",
+        appender="med.appender",
         versions=("3.3", "4.0"),
         holds_fields=True,
         holds_med_data=True,
@@ -117,6 +120,7 @@ _ROWS = (
         (".vtkhdf",),
         writer="vtkhdf.writer",
         writes_mesh=True,
+        appender="vtkhdf.appender",
         holds_fields=True,
         holds_poly=True,
     ),

@@ -30,7 +30,7 @@ class Canvas:
         self._levels = (2**_DEPTH_BITS - 1) / (depth - self._nearest)
 
     def paint(self, points: Array, shapes: Array, ranks: Array) -> None:
-        """Paint rows of 1 to 4 indices into `points`, which are (x, y, depth) in pixels.
+        """Paint rows of indices into `points`, which are (x, y, depth) in pixels.
 
         `ranks` has the owner of each row.
         """
@@ -40,7 +40,7 @@ class Canvas:
                 # A line shows where its cell ends, but not its long sides.
                 self._polygons(_ribbons(corners), np.full(len(corners), 0.88), ranks[rows], "0101")
             else:
-                self._polygons(corners, _lighting(corners), ranks[rows], "1111")
+                self._polygons(corners, _lighting(corners), ranks[rows], "1" * shapes.shape[1])
 
     def merge(self) -> None:
         """Keep at each pixel what is in front, over all ranks."""
@@ -58,11 +58,9 @@ class Canvas:
     def _polygons(self, corners: Array, shades: Array, ranks: Array, inked: str) -> None:
         """`inked` has a 1 for each side, from corner i to the next, that is drawn."""
         ink = [side == "1" for side in inked]
-        if corners.shape[1] == 3:
-            self._triangles(corners, shades, ranks, ink[:3])
-        else:
-            self._triangles(corners[:, :3], shades, ranks, [*ink[:2], False])
-            self._triangles(corners[:, [2, 3, 0]], shades, ranks, [*ink[2:], False])
+        for at in range(1, len(ink) - 1):
+            sides = [at == 1 and ink[0], ink[at], at == len(ink) - 2 and ink[-1]]
+            self._triangles(corners[:, [0, at, at + 1]], shades, ranks, sides)
 
     def _triangles(self, corners: Array, shades: Array, ranks: Array, ink: list[bool]) -> None:
         x, y, z = corners.T
@@ -121,7 +119,8 @@ def _batches(counts: Array) -> Iterator[slice]:
 
 def _lighting(corners: Array) -> Array:
     """The shade of each polygon, whichever way it turns."""
-    normals = np.cross(corners[:, 2] - corners[:, 0], corners[:, -1] - corners[:, 1])
+    spokes = corners[:, 1:] - corners[:, :1]
+    normals = np.cross(spokes[:, :-1], spokes[:, 1:]).sum(axis=1)
     normals /= np.linalg.norm(normals, axis=1, keepdims=True).clip(1e-300)
     facing = np.where(normals[:, 2] > 0, -1, 1) * (normals @ _LIGHT)
     shades: Array = np.clip(0.68 + 0.38 * facing, 0.55, 1)

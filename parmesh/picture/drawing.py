@@ -3,7 +3,7 @@
 import numpy as np
 
 from parmesh.arrays import Array
-from parmesh.mesh.cell_types import CELL_TYPES
+from parmesh.mesh.blocks import corners
 from parmesh.mesh.mesh import Mesh
 from parmesh.parallel.exchange import gather
 from parmesh.picture.camera import project
@@ -58,6 +58,6 @@ def _centres(mesh: Mesh, points: Array, indices: Array) -> Array:
     centres = []
     for kind, rows in mesh.cells.slices.items():
         inside = indices[(rows.start <= indices) & (indices < rows.stop)] - rows.start
-        corners = mesh.cells.blocks[kind][inside, : CELL_TYPES[kind].corners]
-        centres.append(points[corners].mean(axis=1))
+        block = corners(kind, mesh.cells.blocks[kind][inside])
+        centres += [points[np.hstack(cell)].mean(axis=0, keepdims=True) for cell in block]
     return np.concatenate(centres)

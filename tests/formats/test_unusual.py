@@ -23,11 +23,14 @@ READ = {
     "fdlv102b.mgib": (1583, {"POI1": 1, "SEG2": 240, "TRIA3": 2928}, 9, 15, []),
     "ssnv147b.mgib": (53, {"SEG3": 22, "QUAD8": 10}, 4, 5, []),
     "portico_3subs.sauv": (7, {"POI1": 7, "SEG2": 6}, 4, 6, []),
-}
+    "poly3D.med": (
+        19, {"TRIA3": 6, "QUAD4": 8, "POLYGON": 3, "TETRA4": 1, "POLYHEDRON": 2}, 0, 1,
+        ["2 families that the file does not declare"],
+    ),
+    "polygones.med": (579, {"QUAD4": 514, "POLYGON": 24}, 0, 0, []),
+}  # fmt: skip
 REFUSED = {
     "fdlv104a.mmed": "Git LFS pointer",
-    "poly3D.med": "polyhedra are not supported",
-    "polygones.med": "polygons are not supported",
     "zzzz102b.mail": "'ANCIEN.* (unknown keyword|is not a)",
 }
 

@@ -22,6 +22,7 @@ import numpy as np
 
 import parmesh
 from parmesh import read_results
+from parmesh.mesh.blocks import node_ids
 
 SECONDS, SPARE_BYTES = 10, 1 << 29
 
@@ -40,6 +41,8 @@ def copied(source, target, **storage):
     def copy(name, item):
         if isinstance(item, h5py.Group):
             made = new.create_group(name)
+        elif item.shape is None:
+            made = new.create_dataset(name, None, item.dtype)
         else:
             made = new.create_dataset(name, item.shape, item.dtype, **storage)
             made[...] = item[...]
@@ -101,7 +104,7 @@ def _damage_item(file, name, pick):
         file[parent][pick.choice([b"\xe9", b"TE4x", b"0"])] = pick.choice([item, np.arange(2)])
         return how
     is_data = isinstance(item, h5py.Dataset)
-    data = item[...] if is_data else None
+    data = item[...] if is_data and item.shape else np.zeros(0, np.int32)
     del file[name]
     if how == "data":
         file[name] = _other_data(data, pick)
@@ -134,6 +137,9 @@ def _read(path, has_fields):
     warnings.simplefilter("ignore", parmesh.MeshAlarm)
     try:
         mesh = parmesh.read(path)
+        if mesh._header.structural:
+            with tempfile.TemporaryDirectory() as folder:
+                parmesh.write(mesh, Path(folder, "again.med"))
         for result in read_results(path, mesh).values() if has_fields else ():
             for name, info in result.fields.items():
                 for order in info.orders:
@@ -142,7 +148,7 @@ def _read(path, has_fields):
         return "refused" if str(path) in str(error) else f"the file is not named: {error}"
     except Exception as error:
         return f"{type(error).__name__}: {error}"
-    blocks = mesh.cells.blocks.values()
+    blocks = map(node_ids, mesh.cells.blocks.values())
     sound = all(((block >= 0) & (block < len(mesh.nodes))).all() for block in blocks)
     return "read" if sound and np.isfinite(mesh.nodes.coords).all() else "an unsound mesh"
 

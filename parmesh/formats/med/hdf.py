@@ -74,6 +74,14 @@ class Item:
         self._links().iterate(found.append, idx_type=h5.INDEX_NAME, order=h5.ITER_INC)
         return found
 
+    def names_as_made(self) -> list[bytes]:
+        """The members of a group in the order of their creation, if that is known."""
+        links, found = self._links(), list[bytes]()
+        if not self.id.get_create_plist().get_link_creation_order():
+            return self.names()
+        links.iterate(found.append, idx_type=h5.INDEX_CRT_ORDER, order=h5.ITER_INC)
+        return found
+
     def _links(self) -> Any:
         if not isinstance(self.id, h5g.GroupID):
             raise self.fault("should be an HDF5 group; export the mesh again")

@@ -65,7 +65,11 @@ def list_tree(item: Item, path: tuple[bytes, ...], found: list[StoredMember]) ->
         member.attributes[name] = item.integer(name) if isinstance(value, int) else value
     if not isinstance(item.id, h5d.DatasetID):
         found.append(StoredMember(member, None))
-        for each in item.names():
+        names = item.names_as_made()
+        if path == (MODELS,):
+            # The MED library takes the n-th model for that of the type 600 + n.
+            names.sort(key=lambda name: item[name].integer("NEO", 0))
+        for each in names:
             list_tree(item[each], (*path, each), found)
     elif item.id.shape is None:
         dtype = item.id.dtype if item.id.dtype.kind in "fiu" else np.dtype(np.int32)
@@ -161,8 +165,8 @@ def write_structural(sink: Sink, structural: Structural, top: bytes, step: bytes
     for member in structural.members:
         path = b"/".join([step if member.path[0] == ELEMENTS else top, *member.path])
         if member.values is None:
-            # The MED library lists the families of a support mesh in the order of their creation.
-            sink.group(path, member.attributes, ordered=member.path[0] == b"FAS")
+            # The MED library lists models, attributes and families in the order of their creation.
+            sink.group(path, member.attributes, ordered=True)
         elif member.is_null:
             sink.dataset(path, member.values.dtype, None, member.attributes)
         else:

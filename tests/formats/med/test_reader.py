@@ -129,15 +129,6 @@ def test_choosing_a_mesh(tmp_path):
         parmesh.read(path, name="neon")
 
 
-def converted(level):
-    def work(path):
-        mesh = medcoupling_mesh(box(2, 1, 1))[level]
-        mesh.convertAllToPoly()
-        mc.WriteUMesh(str(path), mesh, True)
-
-    return work
-
-
 def descending(path):
     with h5py.File(path, "r+") as file:
         file[f"{STEP}/MAI/HE8"].move("NOD", "DES")
@@ -153,8 +144,6 @@ FAULTS = {
     "truncated|cut short": lambda path: path.write_bytes(path.read_bytes()[:5000]),
     "format": lambda path: path.write_text("Dear reader,\nthis is a letter.\n"),
     "not MED": lambda path: h5py.File(path, "w").close(),
-    "polyhedra": converted(0),
-    "polygons": converted(-1),
     "descending connectivity": descending,
     "HEXA8 cell 8 has node index 28": last_value("MAI/HE8/NOD", 28),
     "QUAD4 cell 4 has node index 0": last_value("MAI/QU4/NOD", 0),

@@ -14,16 +14,19 @@ Shapes = tuple[Array, Array]
 _Faces = tuple[Array, list[int] | slice, Array]
 
 
-def skin(mesh: Mesh) -> list[Shapes]:
+def skin(mesh: Mesh, chosen: Array | None = None) -> list[Shapes]:
     """This rank's points, lines and polygons, in sets with the same number of corners.
 
-    Collective. Only owned cells count, so the ghost depth does not matter.
+    Collective. Only owned cells count, so the ghost depth does not matter. If `chosen` is given,
+    only the local cells in that mask count.
     """
     cells, shapes, faces = mesh.cells, list[Shapes](), list[_Faces]()
     for kind, block in cells.blocks.items():
         cell, rows = CELL_TYPES[kind], cells._owned_rows(kind)
         held = corners(kind, block[rows])
         indices = cells.slices[kind].start + np.arange(rows.start, rows.stop)
+        if chosen is not None:
+            held, indices = held[chosen[indices]], indices[chosen[indices]]
         if cell.dimension < 3:
             shapes += [(nodes, indices[alike]) for alike, nodes in by_width(held)]
             continue

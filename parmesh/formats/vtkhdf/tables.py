@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any, cast
 
 import numpy as np
-from h5py import h5s
 
 from parmesh.arrays import Array
 from parmesh.formats.hdf5.sink import Sink
@@ -87,17 +86,7 @@ class Table:
     def _store(self, at: int, values: Array, start: int, transfer: Any) -> None:
         stride = 1 if self._row else math.prod(values.shape[1:])
         values = values.reshape(len(values) * stride, *self._row)
-        space = self._dataset.get_space()
-        if len(values):
-            space.select_hyperslab((at + start * stride, *[0] * len(self._row)), values.shape)
-            memory = h5s.create_simple(values.shape)
-        else:
-            values, memory = np.zeros(1, self._dtype), h5s.create_simple((1,))
-            space.select_none()
-            memory.select_none()
-        if transfer is not None:
-            self._sink.comm.check_errors()
-        self._dataset.write(memory, space, values, dxpl=transfer)
+        self._sink.write_rows(self._dataset, at + start * stride, values, transfer)
 
 
 def write_small(sink: Sink, path: str, values: Any) -> None:

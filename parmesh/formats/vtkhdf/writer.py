@@ -47,9 +47,9 @@ def write_mesh(mesh: Mesh, path: str, results: Sequence[Result] = ()) -> list[st
         node_rows, cell_rows = node_run(mesh), cell_runs(mesh)
         _write_points(sink, mesh, node_rows)
         write_cells(sink, mesh, cell_rows)
-        _write_steps(sink, timeline.times, polyhedra)
-        points = _Arrays(sink, "PointData", mesh.nodes, [node_rows], timeline, alarms)
-        cells = _Arrays(sink, "CellData", mesh.cells, [*cell_rows.values()], timeline, alarms)
+        write_steps(sink, timeline.times, polyhedra)
+        points = Arrays(sink, "PointData", mesh.nodes, [node_rows], timeline, alarms)
+        cells = Arrays(sink, "CellData", mesh.cells, [*cell_rows.values()], timeline, alarms)
         points.write_tags("node")
         cells.write_tags("cell")
         for result, info in fields:
@@ -64,7 +64,7 @@ def _write_points(sink: Sink, mesh: Mesh, run: Run) -> None:
     Table(sink, "Points", float, total, 3).put(0, run.ranges, run.share(coords), in_space)
 
 
-def _write_steps(sink: Sink, times: list[float], polyhedra: bool) -> None:
+def write_steps(sink: Sink, times: list[float], polyhedra: bool) -> None:
     """Every step has the one geometry that the file holds."""
     if not times:
         return
@@ -82,7 +82,7 @@ def _write_steps(sink: Sink, times: list[float], polyhedra: bool) -> None:
         write_small(sink, f"Steps/{name}", values)
 
 
-class _Arrays:
+class Arrays:
     """The arrays of the points, or of the cells. Making one, and every method, is collective."""
 
     def __init__(

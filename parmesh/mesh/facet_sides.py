@@ -35,7 +35,8 @@ class TabulatedSides:
 
     def cells(self, sides: Array) -> Array:
         """The local cell of each of these sides."""
-        return sides // len(self.columns) + self.first_cell
+        cells: Array = sides // len(self.columns) + self.first_cell
+        return cells
 
     def nodes(self, sides: Array) -> Array:
         """The (sides, nodes) local nodes of these sides."""

@@ -10,7 +10,9 @@ from parmesh.errors import OptionError
 from parmesh.formats.table import FORMATS, WRITABLE
 
 if TYPE_CHECKING:
+    from parmesh.formats.writing import Target
     from parmesh.mesh.mesh import Mesh
+    from parmesh.parallel.communicator import Communicator
 
 
 # The flag for the version of each format that has several.
@@ -40,7 +42,6 @@ def run_conversion(arguments: argparse.Namespace, *, from_parts: bool) -> None:
     from parmesh.api.convert import converted
     from parmesh.api.merge import require_folder
     from parmesh.api.settings import checked_settings
-    from parmesh.formats.writing import make_target
     from parmesh.parallel.communicator import Communicator
 
     comm = Communicator()
@@ -48,17 +49,26 @@ def run_conversion(arguments: argparse.Namespace, *, from_parts: bool) -> None:
         settings = checked_settings(comm, arguments.file, flags.read_options(arguments))
         if from_parts:
             require_folder(settings)
-        output, inputs = (arguments.output, arguments.to), [settings.absolute_path]
-        target = make_target(comm, *output, None, inputs)
-        for format, name in _VERSION_FLAGS.items():
-            flag, version = "--" + name.replace("_", "-"), getattr(arguments, name)
-            if version and format != target.format.name:
-                raise OptionError(
-                    f"{target.path}: {flag} does not apply to the format {target.format.name}; "
-                    "leave it out"
-                )
-            target = replace(target, version=version or target.version)
+        target = chosen_target(comm, arguments, [settings.absolute_path])
         finish(arguments, converted(comm, settings, target, arguments.fields))
+
+
+def chosen_target(
+    comm: "Communicator", arguments: argparse.Namespace, inputs: list[str]
+) -> "Target":
+    """Return the file that the flags ask for, which may be none of `inputs`. It is collective."""
+    from parmesh.formats.writing import make_target
+
+    target = make_target(comm, arguments.output, arguments.to, None, inputs)
+    for format, name in _VERSION_FLAGS.items():
+        flag, version = "--" + name.replace("_", "-"), getattr(arguments, name)
+        if version and format != target.format.name:
+            raise OptionError(
+                f"{target.path}: {flag} does not apply to the format {target.format.name}; "
+                "leave it out"
+            )
+        target = replace(target, version=version or target.version)
+    return target
 
 
 def finish(

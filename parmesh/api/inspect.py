@@ -1,14 +1,18 @@
 """`inspect`: every check of a mesh; and groups that mark the offenders."""
 
+from collections.abc import Iterable, Sequence
 from itertools import count
 from math import inf
 from numbers import Real
+
+import numpy as np
 
 from parmesh.api.options import Options
 from parmesh.api.settings import agreed_options
 from parmesh.checks.findings import KINDS
 from parmesh.checks.inspection import Inspection, fresh_checks, inspect_mesh
 from parmesh.errors import OptionError
+from parmesh.errors.arguments import word
 from parmesh.fields.field import checked_mesh
 from parmesh.mesh.edits import require_local_nodes
 from parmesh.mesh.mesh import Mesh
@@ -16,7 +20,11 @@ from parmesh.parallel.communicator import Communicator
 
 
 def inspect(
-    mesh: Mesh, *, tolerance: float | None = None, flatness: float = Options.flatness
+    mesh: Mesh,
+    *,
+    tolerance: float | None = None,
+    accept: str | Iterable[str] = (),
+    flatness: float = Options.flatness,
 ) -> Inspection:
     """Find what would break a solve on the mesh as it is now. Collective; `mesh` stays as it is.
 
@@ -27,6 +35,8 @@ def inspect(
         mesh: a whole or partitioned mesh.
         tolerance: nodes coincide if they are at most this far apart, in the mesh's own unit. By
             default it is 1e-8 of the diagonal of the box around the cells.
+        accept: the kinds of offender that are meant, and so are no failure, such as
+            "tangled_cells" for joint cells of no thickness.
         flatness: as for `read`.
 
     Raises:
@@ -36,8 +46,35 @@ def inspect(
     with comm.sharing_errors(mesh._header.source):
         options = agreed_options(comm, {"flatness": flatness})
         tolerance = agreed_distance(comm, "tolerance", tolerance)
-        require_local_nodes(mesh.cells.blocks, len(mesh.nodes))
-        return inspect_mesh(mesh, fresh_checks(mesh, options.flatness), tolerance)
+        accepted = accepted_kinds(comm, accept)
+        require_valid(mesh)
+        return inspect_mesh(mesh, fresh_checks(mesh, options.flatness), tolerance, accepted)
+
+
+def require_valid(mesh: Mesh) -> None:
+    """Raise if an edit has left this rank a mesh that cannot be measured. Not collective."""
+    coords = mesh.nodes.coords
+    require_local_nodes(mesh.cells.blocks, len(coords))
+    for node in np.flatnonzero(~np.isfinite(coords).all(axis=1))[:1].tolist():
+        raise OptionError(
+            f"{mesh._header.source}: node {mesh.nodes.numbers[node]} is at "
+            f"{coords[node].tolist()}; give it finite coordinates"
+        )
+
+
+def accepted_kinds(comm: Communicator, accept: object) -> frozenset[str]:
+    """Check the kinds of offender that are no failure. Collective."""
+    return agreed_kinds(comm, "accept", accept, list(KINDS))
+
+
+def agreed_kinds(
+    comm: Communicator, option: str, value: object, allowed: Sequence[str]
+) -> frozenset[str]:
+    """Return one kind of offender, or several, as a set. Collective: all ranks pass the same."""
+    given = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    kinds = frozenset(word(option, each, allowed) for each in given)
+    comm.require_same(option, sorted(kinds))
+    return kinds
 
 
 def agreed_distance(comm: Communicator, option: str, value: object) -> float | None:

@@ -1,5 +1,6 @@
 """Every check of a mesh, in one object."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -53,11 +54,8 @@ class Inspection(Checks):
     scaled_jacobian: dict[str, Histogram]
     # By the name of each count that has offenders, those of lowest global id.
     offenders: dict[str, tuple[Offender, ...]]
-
-    @property
-    def failures(self) -> dict[str, int]:
-        """The counts that are likely to stop a solve or to spoil it, by name; empty if none."""
-        return {name: getattr(self, name) for name in self.offenders if KINDS[name].is_failure}
+    # The counts that are likely to stop a solve or to spoil it, by name; empty if the mesh passes.
+    failures: dict[str, int]
 
     def __repr__(self) -> str:
         found = ", ".join(KINDS[name].counted(getattr(self, name)) for name in self.offenders)
@@ -76,8 +74,10 @@ def fresh_checks(mesh: Mesh, flatness: float) -> Checks:
     return copy.checks
 
 
-def inspect_mesh(mesh: Mesh, checks: Checks, tolerance: float | None) -> Inspection:
-    """Add all other checks to those of `read`. Collective."""
+def inspect_mesh(
+    mesh: Mesh, checks: Checks, tolerance: float | None, accepted: Collection[str]
+) -> Inspection:
+    """Add all other checks to those of `read`; the `accepted` kinds do not fail. Collective."""
     comm = mesh._comm
     with comm.stages("cell shapes"):
         coords = cartesian_coords(mesh)
@@ -118,6 +118,7 @@ def inspect_mesh(mesh: Mesh, checks: Checks, tolerance: float | None) -> Inspect
         aspect_ratio=quality.aspect_ratio,
         scaled_jacobian=quality.scaled_jacobian,
         offenders={},
+        failures={},
     )
     for name, kind in KINDS.items():
         entities, indices = (
@@ -126,4 +127,6 @@ def inspect_mesh(mesh: Mesh, checks: Checks, tolerance: float | None) -> Inspect
         )
         if comm.any(len(indices)):
             found.offenders[name] = first_offenders(mesh, coords, entities, indices)
+            if kind.is_failure and name not in accepted:
+                found.failures[name] = getattr(found, name)
     return found

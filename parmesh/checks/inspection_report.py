@@ -62,9 +62,14 @@ def report_lines(found: "Inspection") -> list[str]:
         *_histogram("Aspect ratio", found.aspect_ratio),
         *_histogram("Scaled Jacobian", found.scaled_jacobian),
         *finding_lines(found),
-        f"Failed: {counts_text(found.failures)}" if found.failures else "Passed",
+        verdict(found),
     ]
     return [printable(line) for line in lines]
+
+
+def verdict(found: "Inspection") -> str:
+    """The last line of a report."""
+    return f"Failed: {counts_text(found.failures)}" if found.failures else "Passed"
 
 
 def counts_text(counts: dict[str, int]) -> str:
@@ -73,11 +78,12 @@ def counts_text(counts: dict[str, int]) -> str:
 
 
 def finding_lines(found: "Inspection") -> Iterator[str]:
-    """For each kind that was found: its count, its first offenders and what to do."""
+    """For each kind found: its count, its first offenders and what to do."""
     for name, offenders in found.offenders.items():
         kind, count = KINDS[name], getattr(found, name)
         meaning = kind.meaning.replace("the tolerance", f"{found.tolerance:.3g}")
-        yield f"{'FAILURE' if kind.is_failure else 'Note'}: {kind.counted(count)} ({meaning})"
+        level = "FAILURE" if name in found.failures else "Note"
+        yield f"{level}: {kind.counted(count)} ({meaning})"
         if name == "bodies":
             yield from _bodies(found)
         else:
@@ -92,20 +98,21 @@ def _point(place: Sequence[float]) -> str:
     return f"({', '.join(f'{value + 0:.6g}' for value in place)})"
 
 
-def _in_groups(names: Sequence[str]) -> str:
+def in_groups(names: Sequence[str]) -> str:
+    """The end of a line that names some groups; empty if there are none."""
     more = f" and {len(names) - _LISTED_GROUPS} more" * (len(names) > _LISTED_GROUPS)
     return f", in {', '.join(names[:_LISTED_GROUPS])}{more}" * bool(names)
 
 
 def _offender(offender: Offender) -> str:
     label = f"{offender.type} {offender.name or offender.number}"
-    return f"  {label} at {_point(offender.place)}{_in_groups(offender.groups)}"
+    return f"  {label} at {_point(offender.place)}{in_groups(offender.groups)}"
 
 
 def _bodies(found: "Inspection") -> Iterator[str]:
     for body in found.largest_bodies[:_LISTED_BODIES]:
         cells, nodes = f"cell{'s' * (body.cells != 1)}", f"node{'s' * (body.nodes != 1)}"
-        groups = _in_groups([*dict.fromkeys(body.cell_groups + body.node_groups)])
+        groups = in_groups([*dict.fromkeys(body.cell_groups + body.node_groups)])
         box = f"from {_point(body.low)} to {_point(body.high)}"
         yield f"  {body.cells} {cells} and {body.nodes} {nodes}, {box}{groups}"
     if found.bodies > _LISTED_BODIES:

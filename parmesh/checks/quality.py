@@ -18,7 +18,6 @@ from parmesh.checks.measures import (
     standard_shapes,
 )
 from parmesh.checks.owned import owned_blocks
-from parmesh.errors import OptionError
 from parmesh.mesh.blocks import Block, by_width
 from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.frames import to_cartesian
@@ -65,14 +64,8 @@ class Quality:
 
 
 def cartesian_coords(mesh: Mesh) -> Array:
-    """The Cartesian coordinates of the local nodes, which must be finite. Not collective."""
-    coords = mesh.nodes.coords
-    for node in np.flatnonzero(~np.isfinite(coords).all(axis=1))[:1].tolist():
-        raise OptionError(
-            f"{mesh._header.source}: node {mesh.nodes.numbers[node]} is at "
-            f"{coords[node].tolist()}; give it finite coordinates"
-        )
-    return to_cartesian(coords, mesh._header.frame, mesh._header.axes)
+    """The Cartesian coordinates of the local nodes. Not collective."""
+    return to_cartesian(mesh.nodes.coords, mesh._header.frame, mesh._header.axes)
 
 
 def judge_cells(mesh: Mesh, coords: Array) -> Quality:

@@ -32,13 +32,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DISTANCE",
         help="nodes coincide within this (default: 1e-8 of the mesh's size)",
     )
+    add(
+        "--accept",
+        action="append",
+        default=[],
+        metavar="KIND",
+        help="these are meant, such as tangled_cells, and are no failure; may be repeated",
+    )
     flags.add_options(parser, "partition", ("partitioner",), {"partitioner": "ptscotch"})
     flags.add_input_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> bool:
     """Inspect the mesh, report on rank 0, and tell whether it failed. It is collective."""
-    from parmesh.api.inspect import agreed_distance, mark_offenders
+    from parmesh.api.inspect import accepted_kinds, agreed_distance, mark_offenders
     from parmesh.api.read import read
     from parmesh.api.write import write
     from parmesh.checks.inspection import fresh_checks, inspect_mesh
@@ -52,10 +59,12 @@ def run(arguments: argparse.Namespace) -> bool:
     with comm.sharing_errors(arguments.file):
         # Before the mesh is read, which may take long.
         tolerance = agreed_distance(comm, "--tolerance", arguments.tolerance)
+        accept = accepted_kinds(comm, arguments.accept)
         if output is not None:
             make_target(comm, output, None, None, [arguments.file])
         mesh = read(arguments.file, **flags.read_options(arguments))
-        found = inspect_mesh(mesh, mesh.checks or fresh_checks(mesh, arguments.flatness), tolerance)
+        checks = mesh.checks or fresh_checks(mesh, arguments.flatness)
+        found = inspect_mesh(mesh, checks, tolerance, accept)
         facts = summary(mesh) | inspection_facts(found)
         if comm.is_root and not arguments.json:
             print_lines([*overview(mesh._header.source, facts), *report_lines(found)])

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from parmesh.api.plot import plot
     from parmesh.api.read import read
     from parmesh.api.read_results import read_result, read_results
+    from parmesh.api.repair import repair
     from parmesh.api.repartition import repartition
     from parmesh.api.series import Series
     from parmesh.api.split import split
@@ -54,6 +55,7 @@ __all__ = [
     "read",
     "read_result",
     "read_results",
+    "repair",
     "repartition",
     "split",
     "transfer",

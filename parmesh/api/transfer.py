@@ -1,6 +1,6 @@
 """`transfer`: values from one partition of a mesh to another."""
 
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,9 @@ from parmesh.fields.moving import Mover, moved_field
 from parmesh.mesh.entities import Entities
 from parmesh.mesh.mesh import Mesh
 from parmesh.parallel.communicator import Communicator
+
+if TYPE_CHECKING:
+    from parmesh.checks.repairs import RepairedMesh
 
 _USAGE = "give the nodes or cells of two meshes: transfer(values, a.nodes, b.nodes)"
 
@@ -25,7 +28,8 @@ def transfer(values: Any, source: Mesh | Entities, target: Any = None) -> Any:
 
     `transfer(values, mesh.nodes, moved.nodes)` takes an array with a row for each local node of
     `mesh`, and gives one with a row for each of `moved`; the same holds for cells. Only the owned
-    rows are read, and ghosts get their owners' rows. `transfer(field, moved)` gives a `Field`.
+    rows are read, and ghosts get their owners' rows. `transfer(field, moved)` gives a `Field`;
+    `moved` may also be what `repair` made of the field's mesh.
 
     Raises:
         OptionError: on every rank, whichever rank's arguments are wrong.
@@ -37,6 +41,11 @@ def transfer(values: Any, source: Mesh | Entities, target: Any = None) -> Any:
         if is_field:
             if not isinstance(source, Mesh) or target is not None:
                 raise OptionError("a field takes only its new mesh: transfer(field, mesh)")
+            made_from = getattr(source, "_correspondence", None)
+            if made_from and made_from.original() is values.mesh:
+                from parmesh.api.repair import followed_field
+
+                return followed_field(values, cast("RepairedMesh", source))
             return moved_field(values, source)
         if not isinstance(source, Entities):
             raise OptionError(_USAGE)

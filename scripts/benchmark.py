@@ -14,9 +14,10 @@ import statistics
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
-from bench import installs
+from bench import installs, solver
 
 HERE = Path(__file__).resolve().parent
 BIN = Path(sys.executable).parent
@@ -239,6 +240,9 @@ def scale(bench):
 
 SECTIONS = {"main": main_job} | {
     job.__name__: job for job in (memory, growth, quality, effort, split, text, parts, post, scale)
+}
+SECTIONS |= {
+    job.__name__: partial(job, table=table, row=row) for job in (solver.facets, solver.locality)
 }
 
 

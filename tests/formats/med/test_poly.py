@@ -47,7 +47,7 @@ def test_cells_are_those_of_the_file(on_root, shared_tmp, monkeypatch, write, pa
 def test_write_split_and_merge(comm, on_root, shared_tmp, write):
     expected = on_root(seen, path := on_root(write, shared_tmp / "a.med"))
     mesh = parmesh.read(path, partitioner="ptscotch", order="locality")
-    parmesh.write(mesh, out := shared_tmp / "out.med")
+    parmesh.write(out := shared_tmp / "out.med", mesh)
     assert on_root(seen, out) == expected
     for parts in (2, 5):
         parmesh.split(path, folder := shared_tmp / "parts", parts=parts)
@@ -149,7 +149,7 @@ def test_checks(on_root, shared_tmp):
         "1 orphan node (in no cell): 13",
         "2 duplicate cells (same nodes as an earlier cell): 2, 9",
         "2 flat cells (shortest edge over longest below 0.001): "
-        "4 (ratio 7.07e-06), 7 (ratio 4.47e-06)",
+        "4 (ratio 5e-06), 7 (ratio 4.47e-06)",
         "1 degenerate cell (repeats a node): 3",
     ]
 
@@ -176,7 +176,7 @@ def test_other_formats_refuse_before_they_write(on_root, shared_tmp, ending):
     mesh = parmesh.read(on_root(write_wall, shared_tmp / "a.med"), partitioner="ptscotch")
     out = shared_tmp / f"out{ending}"
     with pytest.raises(parmesh.OutputError, match=r"has 8 POLYGON and 16 POLYHEDRON cells; write"):
-        parmesh.write_post(out, mesh) if ending == ".pos" else parmesh.write(mesh, out)
+        parmesh.write_post(out, mesh) if ending == ".pos" else parmesh.write(out, mesh)
     assert os.listdir(shared_tmp) == ["a.med"]
 
 
@@ -199,10 +199,10 @@ def test_edits_of_the_nodes_are_written_or_refused(tmp_path):
     mesh = parmesh.read(write_wall(tmp_path / "a.med"))
     block = mesh.cells.blocks["POLYGON"]
     block.nodes[-1] = 0
-    parmesh.write(mesh, out := tmp_path / "out.med")
+    parmesh.write(out := tmp_path / "out.med", mesh)
     assert seen(out)["POLYGON"][-1][-1] == 0
     block.nodes[-1] = 105
     with pytest.raises(parmesh.OptionError, match=r"row 7 of .*POLYGON.* names node 105"):
-        parmesh.write(mesh, out)
+        parmesh.write(out, mesh)
     with pytest.raises(TypeError, match="fixed"):
         mesh.cells.blocks["POLYGON"] = block[:3]

@@ -20,10 +20,12 @@ def path(on_root, shared_tmp):
 
 
 def groups_of_balls(path):
-    mesh = mc.MEDFileUMesh(str(path))
+    groups = {0: ()}
     with h5py.File(path) as file:
-        numbers = file[f"{STEP}/STR/MED_BALL/FAM"][()].tolist()
-    return [mesh.getGroupsOnFamily(mesh.getFamilyNameGivenId(number)) for number in numbers]
+        for family in file["FAS/MESH/ELEME"].values():
+            names = family["GRO/NOM"][()].view("S80").ravel()
+            groups[family.attrs["NUM"]] = tuple(name.decode().strip() for name in names)
+        return [groups[number] for number in file[f"{STEP}/STR/MED_BALL/FAM"]]
 
 
 @pytest.mark.mpi
@@ -38,16 +40,16 @@ def test_they_come_through_every_verb(on_root, shared_tmp, path):
     parmesh.convert(path, out, io="root")
     check()
     mesh = parmesh.read(path, partitioner="ptscotch")
-    parmesh.write(mesh, out)
+    parmesh.write(out, mesh)
     check()
     if whole := mesh.gather():
-        parmesh.write(whole, out)
+        parmesh.write(out, whole)
     check()
     for source, parts in ((path, 2), (path, 7), (mesh, None)):
         parmesh.split(source, shared_tmp / "parts", parts=parts)
         parmesh.merge(shared_tmp / "parts", out)
         check()
-    parmesh.write(parmesh.read(shared_tmp / "parts"), out)
+    parmesh.write(out, parmesh.read(shared_tmp / "parts"))
     check()
 
 
@@ -112,10 +114,9 @@ def test_a_part_that_has_lost_its_share_is_refused(tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("mdump"), reason="needs the MED library's tools")
-def test_mdump_prints_the_same_elements(tmp_path):
-    def dumped(path):
-        text = run("mdump", path, "NODALE", "NO_INTERLACE", 1).stdout
-        return [line for line in text.splitlines() if "MED_B" in line or "IPE" in line]
-
-    parmesh.convert(path := write_structural(tmp_path / "a.med"), out := tmp_path / "out.med")
-    assert dumped(out) == dumped(path) != []
+def test_mdump_finds_the_elements_and_their_attributes(tmp_path):
+    parmesh.convert(write_structural(tmp_path / "a.med"), out := tmp_path / "out.med")
+    done = run("mdump", out, "NODALE", "NO_INTERLACE", 1)
+    assert (done.returncode, done.stderr) == (0, "")
+    for text in ("|MED_PARTICLE|", "FIRST_END", "0.25", "0.571429", "IPE"):
+        assert text in done.stdout

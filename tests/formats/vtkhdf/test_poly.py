@@ -42,7 +42,7 @@ def test_polyhedra_with_a_field_in_steps(on_root, shared_tmp):
     for step in (1, 2):
         values = step * mesh.cells.global_ids.astype(float)
         result.add(parmesh.Field(mesh, "ID", values, location="cells"), step, time=float(step))
-    parmesh.write(mesh, out := shared_tmp / "out.vtkhdf", results=result)
+    parmesh.write(out := shared_tmp / "out.vtkhdf", mesh, results=result)
     cells, arrays = on_root(opened, out, 2.0)
     assert [nodes for code, nodes in cells if code == 7] == expected["POLYGON"]
     assert [nodes for code, nodes in cells if code == 42] == expected["POLYHEDRON"]

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from parmesh.api.stages import give_alarms
 from parmesh.api.write import write
@@ -179,7 +180,7 @@ class Series:
 def _checked_fields(mesh: Mesh, given: object) -> list[Field]:
     if isinstance(given, Mapping):
         given = given.values()
-    fields = list(given) if isinstance(given, Iterable) else [given]
+    fields: list[Any] = list(given) if isinstance(given, Iterable) else [given]
     if not fields or not all(isinstance(field, Field) for field in fields):
         raise OptionError(
             f"a step cannot be this {type(given).__name__}; give a Field, or a list of one or more"

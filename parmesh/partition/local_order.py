@@ -1,13 +1,13 @@
 """Choosing which nodes and cells a rank keeps, and in which order, once it has its subdomain."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
-from parmesh.arrays import Array, chunks, index_type, sort_with_order, take
+from parmesh.arrays import Array, chunks, index_type, join, sort_with_order, take
 from parmesh.mesh.blocks import node_ids, reduce_rows, take_rows
-from parmesh.mesh.entities import Entities
+from parmesh.mesh.entities import Cells, Nodes
 from parmesh.mesh.mesh import Mesh
 from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.halo import Halo
@@ -31,33 +31,36 @@ def arranged(mesh: Mesh, ghosts: str, order: str) -> Mesh:
     if narrowed:
         kept = needed_cells(ghosts, layers or 0, cells.blocks, cells.owned, nodes.owned)
         kept_nodes = nodes.owned.copy()
-        for kind, block in cells.blocks.items():
-            for rows in chunks(len(block)):
-                kept_nodes[node_ids(block[rows][kept[cells.slices[kind]][rows]])] = True
+        for kind, at in cells.slices.items():
+            for rows in chunks(at.stop - at.start):
+                kept_nodes[node_ids(cells.blocks[kind][rows][kept[at][rows]])] = True
 
     places = curve_places(nodes.coords) if order == "locality" else nodes.global_ids
     node_rows = _sorted_rows(places, nodes.owned, kept_nodes)
     local = np.empty(len(nodes), index_type(len(nodes)))
     local[node_rows] = np.arange(len(node_rows))
-    blocks, cell_rows = {}, [np.zeros(0, np.int32)]
-    for kind, block in cells.blocks.items():
-        at = cells.slices[kind]
-        keys = (
-            reduce_rows(np.minimum, places, block) if order == "locality" else cells.global_ids[at]
-        )
-        picked = _sorted_rows(keys, cells.owned[at], kept[at])
-        blocks[kind] = take_rows(block, picked)
-        take(local, node_ids(blocks[kind]), node_ids(blocks[kind]))
-        cell_rows.append(picked + at.start)
-    return replace(
-        mesh,
-        nodes=replace(
-            nodes, **_picked(mesh, nodes, node_rows), coords=take(nodes.coords, node_rows)
-        ),
-        cells=replace(cells, **_picked(mesh, cells, np.concatenate(cell_rows)), blocks=blocks),
-        partition=wanted,
-        checks=None,
+    keys = (
+        reduce_rows(np.minimum, places, block) if order == "locality" else cells.global_ids[at]
+        for block, at in zip(cells.blocks.values(), cells.slices.values(), strict=True)
     )
+    picked = {
+        kind: _sorted_rows(each, cells.owned[at], kept[at])
+        for (kind, at), each in zip(cells.slices.items(), keys, strict=True)
+    }
+    cell_rows = join([node_rows[:0], *(picked[k] + at.start for k, at in cells.slices.items())])
+
+    # From here on, each old array is dropped as soon as its successor is made.
+    comm, rest = mesh._comm, _attributes(mesh) | {"partition": wanted, "checks": None}
+    of_nodes, of_cells = _attributes(rest.pop("nodes")), _attributes(rest.pop("cells"))
+    blocks = of_cells["blocks"] = dict(of_cells["blocks"])
+    del mesh, nodes, cells, keys, places, kept
+    for kind in blocks:
+        blocks[kind] = take_rows(blocks[kind], picked.pop(kind))
+        take(local, node_ids(blocks[kind]), node_ids(blocks[kind]))
+    of_nodes["coords"] = take(of_nodes["coords"], node_rows)
+    _pick(comm, of_nodes, node_rows)
+    _pick(comm, of_cells, cell_rows)
+    return Mesh(**rest, nodes=Nodes(**of_nodes), cells=Cells(**of_cells))
 
 
 def curve_places(coords: Array) -> Array:
@@ -69,18 +72,18 @@ def curve_places(coords: Array) -> Array:
 
 def _sorted_rows(keys: Array, owned: Array, kept: Array) -> Array:
     """The owned rows by ascending key, and then likewise the other rows that are kept."""
-    keys = keys.astype(np.int64)
-    beyond = int(keys.max(initial=0)) + 1
-    keys[~owned] += beyond
-    keys[~kept] += beyond
-    return sort_with_order(keys)[1][: np.count_nonzero(kept)]
+    order = sort_with_order(keys)[1]
+    first = take(owned, order)
+    return np.concatenate([order[first], order[take(kept, order) & ~first]])
 
 
-def _picked(mesh: Mesh, entities: Entities, rows: Array) -> dict[str, Any]:
-    ids, owners = take(entities.global_ids, rows), take(entities.owners, rows)
-    return {
-        "global_ids": ids,
-        "owners": owners,
-        "_tags": entities._tags.map(lambda values: take(values, rows)),
-        "halo": Halo.connect(mesh._comm, ids, owners),
-    }
+def _attributes(instance: Any) -> dict[str, Any]:
+    return {each.name: getattr(instance, each.name) for each in fields(instance)}
+
+
+def _pick(comm: Communicator, entities: dict[str, Any], rows: Array) -> None:
+    """Keep some rows of the attributes that nodes and cells have alike. Collective."""
+    for name in ("global_ids", "owners"):
+        entities[name] = take(entities[name], rows)
+    entities["_tags"] = entities["_tags"].map(lambda values: take(values, rows))
+    entities["halo"] = Halo.connect(comm, entities["global_ids"], entities["owners"])

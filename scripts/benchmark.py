@@ -17,7 +17,7 @@ import time
 from functools import partial
 from pathlib import Path
 
-from bench import installs, solver
+from bench import halos, installs, series, solver
 
 HERE = Path(__file__).resolve().parent
 BIN = Path(sys.executable).parent
@@ -242,7 +242,8 @@ SECTIONS = {"main": main_job} | {
     job.__name__: job for job in (memory, growth, quality, effort, split, text, parts, post, scale)
 }
 SECTIONS |= {
-    job.__name__: partial(job, table=table, row=row) for job in (solver.facets, solver.locality)
+    job.__name__: partial(job, table=table, row=row)
+    for job in (solver.facets, solver.locality, halos.halos, series.series)
 }
 
 

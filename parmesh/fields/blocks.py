@@ -74,7 +74,8 @@ def slab_blocks(field: "Field") -> Blocks:
     """
     comm, nodes, cells = field.mesh._comm, field.mesh.nodes, field.mesh.cells
     firsts, blocks = first_ids(cells.totals), local_blocks(field)
-    for key, block in blocks.items() if comm.size > 1 else ():
+    in_order = comm.size == 1 and field.mesh.partition.order == "file"
+    for key, block in () if in_order else blocks.items():
         rows: Array | slice
         if key == NODES:
             rows = np.flatnonzero(nodes.owned)

@@ -90,7 +90,7 @@ def field_on(mesh: Mesh, info: FieldInfo, shares: Blocks) -> Field:
 
 def _onto_mesh(mesh: Mesh, key: str, share: Block, total: int) -> Block:
     comm, cells = mesh._comm, mesh.cells
-    if mesh.partition.ghost_layers is None:
+    if mesh.partition.ghost_layers is None and mesh.partition.order == "file":
         return share if comm.size == 1 else share.map(lambda a: gather(comm, a, range(comm.size)))
     if key == NODES:
         ids = mesh.nodes.global_ids

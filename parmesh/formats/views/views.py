@@ -55,6 +55,9 @@ class Zone:
         mine = cells.owned if chosen is None else cells.owned & chosen
         # By type: the cells' rows in their block, and their ids counted from the type's first.
         self.rows = {kind: np.flatnonzero(mine[part]) for kind, part in cells.slices.items()}
+        if mesh.partition.order != "file":
+            for kind, rows in self.rows.items():
+                self.rows[kind] = rows[np.argsort(cells.global_ids[cells.slices[kind]][rows])]
         self.ids = {
             kind: cells.global_ids[cells.slices[kind]][self.rows[kind]] - first
             for kind, first in first_ids(cells.totals).items()

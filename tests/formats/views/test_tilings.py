@@ -9,7 +9,7 @@ import pytest
 from scipy.spatial import ConvexHull
 
 from parmesh.formats.views.tilings import tiling
-from parmesh.mesh.cell_types import CELL_TYPES
+from parmesh.mesh.cell_types import STANDARD_TYPES
 from support.models import every_type
 from support.post import pieces
 
@@ -22,18 +22,18 @@ SIZES = {
     "PYRAM": 1 / 3,
     "HEXA": 1,
 }
-CUT = [kind for kind in CELL_TYPES if kind != "POI1"]
+CUT = [kind for kind in STANDARD_TYPES if kind != "POI1"]
 MODEL = every_type()
 
 
 def reference(kind):
     points = MODEL.coords[MODEL.blocks[kind][0]]
-    return (points - points[0])[:, : CELL_TYPES[kind].dimension]
+    return (points - points[0])[:, : STANDARD_TYPES[kind].dimension]
 
 
 @pytest.mark.parametrize("version", ["1.2", "1.0"])
 def test_counts_are_the_manuals(version):
-    for kind in CELL_TYPES:
+    for kind in STANDARD_TYPES:
         cut = tiling(kind, version)
         assert {cut.kind: len(cut.pieces)} == pieces({kind: 1}, version), kind
 
@@ -43,7 +43,7 @@ def test_pieces_are_positive_and_add_up_to_the_cell(kind):
     corners = reference(kind)[tiling(kind, "1.0").pieces]
     sizes = np.linalg.det(corners[:, 1:] - corners[:, :1]) / factorial(corners.shape[2])
     assert sizes.min() > 0.01
-    assert sizes.sum() == pytest.approx(SIZES[CELL_TYPES[kind].shape])
+    assert sizes.sum() == pytest.approx(SIZES[STANDARD_TYPES[kind].shape])
 
 
 @pytest.mark.parametrize("kind", CUT)
@@ -57,7 +57,7 @@ def test_each_point_of_the_cell_lies_in_one_piece(kind):
     assert set(holders) == {1}
 
 
-@pytest.mark.parametrize("kind", [kind for kind in CUT if CELL_TYPES[kind].dimension > 1])
+@pytest.mark.parametrize("kind", [kind for kind in CUT if STANDARD_TYPES[kind].dimension > 1])
 def test_each_side_of_a_piece_is_shared_or_on_the_surface(kind):
     nodes, cut = reference(kind), tiling(kind, "1.0").pieces
     planes = ConvexHull(nodes).equations
@@ -70,6 +70,6 @@ def test_each_side_of_a_piece_is_shared_or_on_the_surface(kind):
 
 
 def test_every_node_is_used_but_the_centre_of_a_shell():
-    for kind, cell in CELL_TYPES.items():
+    for kind, cell in STANDARD_TYPES.items():
         wanted = cell.nodes - (kind in ("TRIA7", "QUAD9"))
         assert set(tiling(kind, "1.0").pieces.flat) == set(range(wanted)), kind

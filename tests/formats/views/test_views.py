@@ -5,7 +5,7 @@ import pytest
 
 import parmesh
 from parmesh.formats.views import records, spool
-from parmesh.mesh.cell_types import CELL_TYPES
+from parmesh.mesh.cell_types import STANDARD_TYPES
 from support.models import Model, box, every_type
 from support.post import TENSOR, analytic, assert_analytic, field, history, mesh_of, pieces
 from support.views import opened, read_views
@@ -51,7 +51,7 @@ def test_every_type_has_the_right_value_at_every_point(zoo, path, kind, location
     views = posted(path, stress, kind=kind, components=components, version=version)
     assert path.read_text().startswith(f"$PostFormat\n{version} 0 8\n$EndPostFormat\n$View\n")
     assert list(views) == [name]
-    assert views[name].counts == pieces(dict.fromkeys(CELL_TYPES, 2), version)
+    assert views[name].counts == pieces(dict.fromkeys(STANDARD_TYPES, 2), version)
     assert_analytic(views[name], places)
 
 
@@ -62,7 +62,7 @@ def test_gmsh_interpolates_a_linear_field_all_over_each_cell(zoo, path, version)
     with opened(path) as gmsh:
         (tag,) = gmsh.view.getTags()
         for kind, block in zoo.cells.blocks.items():
-            cell = CELL_TYPES[kind]
+            cell = STANDARD_TYPES[kind]
             for weights in generator.dirichlet([1] * cell.corners, 8) if cell.dimension > 1 else ():
                 point = weights @ zoo.nodes.coords[block[1, : cell.corners]]
                 value, _ = gmsh.view.probe(tag, *point)
@@ -161,7 +161,7 @@ def test_each_component_has_its_own_cells(cube, path):
 @pytest.mark.parametrize("version", VERSIONS)
 def test_a_field_on_corners_only_is_shown_on_linear_cells(zoo, path, version):
     linear, corners = {}, []
-    for kind, cell in CELL_TYPES.items():
+    for kind, cell in STANDARD_TYPES.items():
         name = f"{cell.shape}{cell.corners}"
         linear[name] = linear.get(name, 0) + 2
         corners += zoo.cells.blocks[kind][:, : cell.corners].ravel().tolist()
@@ -175,7 +175,7 @@ def test_a_shell_needs_no_value_at_its_centre(zoo, path):
     for kind in ("TRIA7", "QUAD9"):
         defined[zoo.cells.blocks[kind][:, -1]] = False
     view = posted(path, field(zoo, "U", ["DX"], defined=defined))["U_VECTEUR"]
-    assert view.counts == pieces(dict.fromkeys(CELL_TYPES, 2))
+    assert view.counts == pieces(dict.fromkeys(STANDARD_TYPES, 2))
     assert_analytic(view, [0, None, None])
 
 
@@ -243,7 +243,7 @@ def test_a_mesh_is_cut_like_its_views_and_keeps_its_groups(tmp_path, path, versi
         assert gmsh.model.mesh.getElementQualities(volumes, "minDetJac").min() > 0
         entities = gmsh.model.getEntitiesForPhysicalName("EVEN")
         grouped = sum(len(t) for each in entities for t in gmsh.model.mesh.getElements(*each)[1])
-    assert counts == pieces(dict.fromkeys(CELL_TYPES, 2), version)
+    assert counts == pieces(dict.fromkeys(STANDARD_TYPES, 2), version)
     assert 2 * grouped == sum(counts.values())
 
 

@@ -14,6 +14,8 @@ from parmesh.fields.field import Field, Result
 from parmesh.fields.rounding import as_reals
 from parmesh.fields.selection import Selection, make_selection
 from parmesh.fields.steps import choose_fields, choose_steps, full_name
+from parmesh.formats.losses import require_cell_types
+from parmesh.formats.table import FORMATS
 from parmesh.formats.views.components import views_of, with_components
 from parmesh.formats.views.tilings import KINDS, cut_slab
 from parmesh.formats.views.views import Series
@@ -161,6 +163,8 @@ def _mesh_of(item: Printable) -> Mesh:
 def write_gmsh(comm: Communicator, path: str, jobs: Jobs, version: str, append: bool) -> list[str]:
     """Write a mesh or views, and return the alarms. Collective, inside `comm.sharing_errors`."""
     items = _checked_items(comm, jobs, (path, version, bool(append)))
+    for item in items:
+        require_cell_types(FORMATS["views"], path, _mesh_of(item).cells.totals)
     append = append and comm.on_root(lambda: os.path.isfile(path) and os.path.getsize(path) > 0)
     with comm.stages("write"):
         if items and isinstance(items[0], Mesh):

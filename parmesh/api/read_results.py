@@ -1,51 +1,20 @@
 """`read_result` and `read_results`: the fields of a file or folder, onto a mesh in memory."""
 
 import weakref
-from dataclasses import dataclass, field
 
 from parmesh.api.options import Options
 from parmesh.api.settings import Settings, checked_settings
 from parmesh.api.stages import give_alarms, read_parts
 from parmesh.errors import InputError, OptionError, suggestion
 from parmesh.errors.arguments import PathLike, word
-from parmesh.fields.blocks import NODES, Blocks
+from parmesh.fields.blocks import Blocks
 from parmesh.fields.field import Result, checked_mesh
-from parmesh.fields.same_mesh import compare_meshes, is_origin
-from parmesh.formats.access import stamp_of
+from parmesh.fields.same_mesh import compare_meshes
 from parmesh.formats.detect import detect
-from parmesh.formats.hdf5.unpacking import Unpacked
 from parmesh.formats.med.field_entry import Entry
-from parmesh.formats.med.field_layout import list_fields, mesh_names
-from parmesh.formats.med.field_reader import check_sizes, mesh_totals, read_blocks
-from parmesh.formats.med.field_stream import FieldStream
-from parmesh.formats.med.layout import read_layout
-from parmesh.formats.med.reader import slab_from
-from parmesh.formats.med.source import open_source
+from parmesh.formats.results import StoredResults
+from parmesh.formats.table import FORMATS
 from parmesh.mesh.mesh import Mesh
-
-# Each with the result that it concerns, if that is one only.
-_Alarms = list[tuple[str | None, str]]
-
-
-@dataclass
-class _Listing:
-    """The fields in a file or folder."""
-
-    fields: FieldStream
-    alarms: _Alarms
-    # As in `Catalogue`.
-    skipped: dict[tuple[str, str], str] = field(default_factory=dict)
-
-    def keep_nodal(self, path: str, other_cells: str) -> None:
-        """Skip the fields on cells, if `compare_meshes` found other cells."""
-        entries = self.fields.entries
-        lost = [each for each in entries if other_cells and each.info.location != "nodes"]
-        for entry in lost:
-            entries.remove(entry)
-            self.skipped[entry.result, entry.info.name] = f"it lies on {other_cells}"
-        if lost:
-            alarm = f"{path}: its mesh has {other_cells}; only the fields at nodes are read"
-            self.alarms.append((None, alarm))
 
 
 def read_result(
@@ -60,7 +29,8 @@ def read_result(
     """List a stored result; `Result.field` then loads one step at a time. Collective.
 
     Args:
-        path: a MED file or a folder of parts. It must stay as it is while the result is in use.
+        path: a MED, MSH or universal file, or a folder of parts. It must stay as it is while the
+            result is in use.
         mesh: the mesh that the fields were made on, whole or partitioned, from any file.
         name: the result, if the file holds several. A field RESU____DEPL is the field DEPL of the
             result RESU. Fields that are not named in this way make up the result "".
@@ -110,7 +80,7 @@ def read_results(
 
 def _read(
     path: PathLike, mesh: Mesh, mesh_name: str | None, variable: str | None, io: str
-) -> tuple[dict[str, Result], _Alarms]:
+) -> tuple[dict[str, Result], list[tuple[str | None, str]]]:
     comm = mesh._comm
     settings = checked_settings(comm, path, {"name": mesh_name, "io": io})
     if variable is not None:
@@ -119,12 +89,21 @@ def _read(
     with comm.stages("read fields"):
         listing = (_list_folder if settings.is_folder else _list_file)(mesh, settings, variable)
 
-    results = listing.fields.results_on(mesh)
+    stream, load = listing.fields, listing.fields.blocks
+    waiting = stream.alarms
+
+    def blocks(entry: Entry, order: int) -> Blocks:
+        loaded = load(entry, order)
+        give_alarms(comm, [waiting.pop(0) for _ in waiting[:]])
+        return loaded
+
+    stream.blocks = blocks
+    results = stream.results_on(mesh)
     for (result, name), reason in listing.skipped.items():
         results.setdefault(result, Result(mesh, result)).skipped[name] = reason
     # Steps are read on demand, so no output may replace them while a result can still ask.
     mesh._header.inputs.append(settings.absolute_path)
-    weakref.finalize(listing.fields, _release, mesh._header.inputs, settings.absolute_path)
+    weakref.finalize(stream, _release, mesh._header.inputs, settings.absolute_path)
     return dict(sorted(results.items())), listing.alarms
 
 
@@ -133,54 +112,26 @@ def _release(inputs: list[str], path: str) -> None:
     del inputs[-1 - inputs[::-1].index(path)]
 
 
-def _list_file(mesh: Mesh, settings: Settings, variable: str | None) -> _Listing:
-    comm, request, totals = mesh._comm, settings.request, mesh_totals(mesh)
-    path, alarms, other_cells = request.path, list[str](), ""
-    comm.on_root(lambda: detect(path, "med"))
-    listed, unpacked = comm.on_root(lambda: stamp_of(settings.absolute_path)), Unpacked()
-    with open_source(comm, path, request.io, unpacked) as source:
-        held, used = source.inspect(mesh_names)
-        name = _choose_mesh(path, mesh, request.name, sorted({*held, *used}))
-        catalogue = source.inspect(lambda top: list_fields(top, name, variable))
-        if name in held and name in used:
-            layout = source.inspect(lambda top: read_layout(top, name))
-            counts = {NODES: layout.nodes.count} | {k: t.count for k, t in layout.cells.items()}
-            if (name, counts) != (mesh.name, totals) or not is_origin(mesh, path):
-                alarms, other_cells = compare_meshes(mesh, slab_from(source, layout))
-
-    def blocks(entry: Entry, order: int) -> Blocks:
-        if comm.on_root(lambda: stamp_of(settings.absolute_path)) != listed:
-            raise InputError(f"{path}: has changed or gone since it was listed; read it again")
-        with open_source(comm, settings.absolute_path, request.io, unpacked) as source:
-            stored = catalogue.fields[entry.result, entry.info.name]
-            return read_blocks(source, stored, order, totals)
-
-    fields = FieldStream([stored.entry for stored in catalogue.fields.values()], blocks)
-    listing = _Listing(fields, [(None, text) for text in alarms], catalogue.skipped)
-    listing.alarms += [(result, f"{path}: {text}") for result, text in catalogue.alarms]
-    listing.keep_nodal(path, other_cells)
-    for entry in fields.entries:
-        for order in entry.info.orders:
-            check_sizes(path, catalogue.fields[entry.result, entry.info.name], order, totals)
+def _list_file(mesh: Mesh, settings: Settings, variable: str | None) -> StoredResults:
+    path = settings.path
+    format = FORMATS[mesh._comm.on_root(lambda: detect(path, None))]
+    if not format.result_reader:
+        raise InputError(
+            f"{path}: no fields are read from {format.title}; give a MED, MSH or universal file, "
+            "or a folder of parts"
+        )
+    reader = format.load(format.result_reader)
+    listing: StoredResults = reader.list_results(mesh, settings.request, variable)
     return listing
 
 
-def _list_folder(mesh: Mesh, settings: Settings, variable: str | None) -> _Listing:
+def _list_folder(mesh: Mesh, settings: Settings, variable: str | None) -> StoredResults:
     from parmesh.formats.parts.fields import stream_parts
 
     stored = read_parts(mesh._comm, settings)
     stream = stream_parts(stored, variable)
     alarms, other_cells = compare_meshes(mesh, stored.slab()[0]) if stream.entries else ([], "")
-    listing = _Listing(stream, [(None, text) for text in alarms + stream.alarms])
+    listing = StoredResults(stream, [(None, text) for text in alarms + stream.alarms])
+    stream.alarms.clear()
     listing.keep_nodal(settings.request.path, other_cells)
     return listing
-
-
-def _choose_mesh(path: str, mesh: Mesh, mesh_name: str | None, known: list[str]) -> str:
-    wanted = mesh.name if mesh_name is None else mesh_name.rstrip()
-    if wanted in known or (mesh_name is None and len(known) < 2):
-        return wanted if wanted in known or not known else known[0]
-    raise InputError(
-        f"{path}: no mesh is named {wanted!r}; say with mesh_name= which of "
-        f"{', '.join(map(repr, known))} is meant"
-    )

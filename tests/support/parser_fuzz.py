@@ -87,11 +87,21 @@ def _too_slow(*_):
     raise TimeoutError(f"over {SECONDS} s")
 
 
+def _load_every_step(path, mesh):
+    for result in parmesh.read_results(path, mesh).values():
+        for name, info in result.fields.items():
+            for order in info.orders:
+                rows = len(mesh.nodes if info.location == "nodes" else mesh.cells)
+                assert result.field(name, order).defined.shape == (rows, len(info.components))
+
+
 def outcome(path):
     """The word "read" or "refused", or else what is wrong."""
     signal.setitimer(signal.ITIMER_PROF, SECONDS)
     try:
         mesh = parmesh.read(path, unnamed_groups=True, color_groups=True)
+        if mesh._header.unread_fields:
+            _load_every_step(path, mesh)
     except parmesh.InputError as error:
         return "refused" if str(path) in str(error) else f"the file is not named: {error}"
     except Exception as error:

@@ -1,4 +1,4 @@
-"""Write the fields of a MED file for Gmsh or ParaView.
+"""Write the fields of a MED, MSH or universal file for Gmsh or ParaView.
 
 By default all fields and steps are written, on the first mesh that has any. A flag that takes
 several values may be repeated.
@@ -42,7 +42,11 @@ _SELECTION = (*_LISTS, "precision", "criterion", "kind", "part")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
-    parser.add_argument("file", metavar="FILE", help="a MED file with fields, or a folder of parts")
+    parser.add_argument(
+        "file",
+        metavar="FILE",
+        help="a MED, MSH or universal file with fields, or a folder of parts",
+    )
     add = parser.add_mutually_exclusive_group(required=True).add_argument
     add("-o", "--output", metavar="OUT", help="a .pos file for Gmsh, or a .vtkhdf one for ParaView")
     add("--list", action="store_true", help="list the results, fields and steps instead")
@@ -140,18 +144,20 @@ def _read(arguments: argparse.Namespace) -> tuple["Mesh", list["Result"]]:
     from parmesh.api.read import read
     from parmesh.api.read_results import read_results
     from parmesh.formats.detect import detect
+    from parmesh.formats.table import FORMATS
     from parmesh.parallel.communicator import Communicator
 
     comm, path, io = Communicator(), arguments.file, arguments.io
     options: dict[str, Any] = flags.read_options(arguments) | {"ghost_layers": 0}
     if arguments.mesh or comm.on_root(lambda: os.path.isdir(path)):
         mesh = read(arguments.mesh or path, **options)
-    elif comm.on_root(lambda: detect(path, arguments.format)) != "med":
-        return read(path, **options), []
     else:
-        if not (arguments.name or arguments.mesh_only):
+        format = FORMATS[comm.on_root(lambda: detect(path, arguments.format))]
+        if format.name == "med" and not (arguments.name or arguments.mesh_only):
             options["name"] = _mesh_with_fields(comm, path, io)
         mesh = read(path, **options)
+        if not format.result_reader:
+            return mesh, []
     if arguments.mesh_only:
         return mesh, []
     found = read_results(path, mesh, variable=arguments.variable, io=io)

@@ -108,7 +108,11 @@ def _section(
 def _lines(key: str, block: Block, rows: Array, columns: Array, numbers: Array) -> Iterator[bytes]:
     """A line for each of the `rows`, with the reals `columns` at each point. Not collective."""
     for part in chunks(len(rows), 1 + _BATCH // max(block.values[:1].size, 1)):
-        values = np.ascontiguousarray(block[rows[part]].as_reals().values).view(float)
+        some = block[rows[part]].as_reals()
+        values = np.ascontiguousarray(some.values)
+        if values.dtype.kind == "c":
+            defined = some.defined[:, None] if values.ndim == 3 else some.defined
+            values = np.where(defined, values, complex(np.nan, np.nan)).view(float)
         values = np.where(columns == PADDING, 0.0, values[..., columns])
         if values.ndim == 2:
             yield from lines([numbers[rows[part]], values])

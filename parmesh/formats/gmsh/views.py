@@ -72,8 +72,11 @@ def unquoted(line: bytes) -> str:
 def read_header(stream: Stream, section: str) -> ViewStep:
     """Read a header, after the line that names the section."""
 
+    spaced = stream.peek(1) == b"\n"
+
     def entry(convert: Callable[[bytes], T | None], what: str) -> T:
-        line = stream.filled_line()
+        # A string may be an empty line, unless the file has one after every line.
+        line = stream.line() if convert is unquoted and not spaced else stream.filled_line()
         if line is None:
             raise stream.stops_short(section)
         value = None if line.lower().startswith(b"$end") else convert(line)

@@ -1,6 +1,7 @@
 """The header of a dataset of results: what the values are, and of which step. Not collective."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from math import hypot, isfinite, tau
 from typing import Any
 
@@ -19,6 +20,11 @@ _LOCATIONS = {55: "nodes", 56: "cells", 57: "cell_nodes"}
 _LOCATION_CODES = {1: "nodes", 2: "cells", 3: "cell_nodes", 5: "points"}
 DATASETS = (*_LOCATIONS, 2414)
 REAL_WIDTH, INTEGER_WIDTH = 13, 10
+
+# code_aster puts remarks after its numbers.
+_REMARK = re.compile(rb"%.*")
+# Simcenter says with a keyword what a line of text names.
+_KEYWORD, _RESULT_KEYWORD = re.compile(r"^[A-Z]+_NAME_KEY "), "RESULT_NAME_KEY "
 
 # The types of analysis.
 _MODES, _TRANSIENT, _HARMONIC, _BUCKLING, _NONLINEAR = 2, 4, 5, 6, 9
@@ -55,8 +61,9 @@ class Analysis:
 
     # As `Field` has it, or "points".
     location: str
-    # Either may be empty.
+    # Any of these may be empty. The remark is the second line of identification.
     title: str
+    remark: str
     quantity: str
     # The codes for the type of analysis, the quantity and the data characteristic.
     codes: tuple[int, int, int]
@@ -74,6 +81,11 @@ class Analysis:
         if rest or (layers > 1 and self.width == 1):
             return tuple(f"X{number}" for number in range(1, width + 1))
         return (*first, *(f"{each}_{layer}" for layer in range(2, layers + 1) for each in first))
+
+
+def without_remarks(block: Block) -> Block:
+    """The block without what follows a percent sign on each line."""
+    return replace(block, data=_REMARK.sub(b"", block.data)) if b"%" in block.data else block
 
 
 class _Header:
@@ -99,7 +111,8 @@ class _Header:
         """The integers or reals of one line, or of as many as it takes to have `least` of them."""
         values: list[Any] = []
         while len(values) < max(least, 1):
-            block = Block(self._stream.path, self._line() + b"\n", self._stream.line_number)
+            line = self._line() + b"\n"
+            block = without_remarks(Block(self._stream.path, line, self._stream.line_number))
             if real:
                 values += real_fields(block, REAL_WIDTH).reals().tolist()
             else:
@@ -151,8 +164,12 @@ def _read_2414(stream: Stream, number: int) -> Analysis:
         # Some programs number the steps of a static or unknown analysis too.
         step = _step(analysis, time_step or mode or load_set, [time])
     quantity = (_QUANTITIES | _LATER_QUANTITIES).get(codes[1], "")
-    title = title or ("" if quantity else lines[0] or lines[1])
-    return Analysis(_LOCATION_CODES[code], title, quantity, codes, is_complex, width, step)
+    if lines[0].startswith(_RESULT_KEYWORD):
+        quantity = lines[0].removeprefix(_RESULT_KEYWORD)
+    title = _KEYWORD.sub("", title or ("" if quantity else lines[1] or lines[0]))
+    return Analysis(
+        _LOCATION_CODES[code], title, lines[1], quantity, codes, is_complex, width, step
+    )
 
 
 def _read_older(stream: Stream, number: int) -> Analysis:
@@ -171,10 +188,10 @@ def _read_older(stream: Stream, number: int) -> Analysis:
     # The load case comes first, and then the number of the step or mode, if there is one.
     order = [0, *integers[: min(integer_count, 2)]][-1]
     quantity = _QUANTITIES.get(codes[1], "")
-    # The first line mostly names the model, not the values.
-    title = "" if quantity else lines[0] or lines[1]
+    # The lines mostly name the model and the run, but the second is to name an unknown quantity.
+    title = "" if quantity else lines[1] or lines[0]
     step = _step(codes[0], order, reals)
-    return Analysis(_LOCATIONS[number], title, quantity, codes, is_complex, width, step)
+    return Analysis(_LOCATIONS[number], title, lines[1], quantity, codes, is_complex, width, step)
 
 
 def _step(analysis: int, order: int, reals: list[float]) -> Step:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -75,6 +75,15 @@ def _stem(title: str) -> str:
     return " ".join(_NUMBER.sub(" ", title).split()).strip(" _,:=-")
 
 
+# What may tell apart datasets of one kind, from the least that does to the most.
+_DISTINCTIONS: tuple[Callable[[Analysis], object], ...] = (
+    lambda _: None,
+    lambda each: _stem(each.title),
+    lambda each: each.title,
+    lambda each: (each.title, _stem(each.remark)),
+)
+
+
 def _series(listed: list[_Listed]) -> Iterator[list[_Listed]]:
     """The datasets that are steps of one field.
 
@@ -86,11 +95,11 @@ def _series(listed: list[_Listed]) -> Iterator[list[_Listed]]:
         kind = analysis.location, analysis.codes, analysis.is_complex, analysis.width
         alike.setdefault((kind, analysis.quantity or _stem(analysis.title)), []).append(each)
     for same in alike.values():
-        for key in (lambda _: "", _stem, str):
-            parts: dict[str, list[_Listed]] = {}
+        for key in _DISTINCTIONS:
+            parts: dict[object, list[_Listed]] = {}
             for each in same:
-                parts.setdefault(key(each.analysis.title), []).append(each)
-            if len({(key(each.analysis.title), each.analysis.step) for each in same}) == len(same):
+                parts.setdefault(key(each.analysis), []).append(each)
+            if len({(key(each.analysis), each.analysis.step) for each in same}) == len(same):
                 break
         yield from parts.values()
 

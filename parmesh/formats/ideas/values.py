@@ -15,7 +15,7 @@ import numpy as np
 from parmesh.arrays import Array, distinct, find, spans
 from parmesh.formats.chaining import chain
 from parmesh.formats.ideas import tables
-from parmesh.formats.ideas.analysis import REAL_WIDTH, Analysis
+from parmesh.formats.ideas.analysis import REAL_WIDTH, Analysis, without_remarks
 from parmesh.formats.ideas.datasets import dataset_records, filled_lines, rest_from
 from parmesh.formats.text.fortran import real_fields
 from parmesh.formats.text.numbers import Tokens
@@ -76,7 +76,10 @@ class Dataset:
         Every line of the right form is tried as a first line, and says where the next one would be.
         The true ones are those reached from the block's start.
         """
-        tokens, head = real_fields(block, REAL_WIDTH), _HEADS[self.analysis.location]
+        tokens, head = (
+            real_fields(without_remarks(block), REAL_WIDTH),
+            _HEADS[self.analysis.location],
+        )
         if not len(tokens):
             return rest_from(tokens, 0)
         starts, lines = filled_lines(tokens)

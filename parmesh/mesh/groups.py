@@ -66,20 +66,20 @@ class Groups(Mapping[str, Array]):
     """
 
     def __init__(self, families: Families, family_of: Array) -> None:
-        self.families, self._family_of = families, family_of
+        self._families, self._family_of = families, family_of
         self._found: dict[str, Array] = {}
 
     @cached_property
     def _by_family(self) -> tuple[Array, Array]:
         ordered, order = sort_with_order(self._family_of)
-        every = np.arange(len(self.families.groups) + 1, dtype=ordered.dtype)
+        every = np.arange(len(self._families.groups) + 1, dtype=ordered.dtype)
         return order, np.searchsorted(ordered, every)
 
     def __getitem__(self, name: str) -> Array:
         if name not in self._found:
             if name not in self:
                 raise KeyError(self._unknown(name))
-            families = np.array(self.families.of_group[name], np.intp)
+            families = np.array(self._families.of_group[name], np.intp)
             order, starts = self._by_family
             members = order[spans(starts[families], starts[families + 1] - starts[families])]
             self._found[name] = np.sort(members)
@@ -88,19 +88,21 @@ class Groups(Mapping[str, Array]):
         return self._found[name]
 
     def _unknown(self, name: object) -> str:
-        names = self.families.names
-        hint = suggestion(str(name), names)
-        present = ", ".join(names[:_MOST_LISTED]) + ", ..." * (len(names) > _MOST_LISTED)
-        return f"there is no group {name!r}{hint}; the groups: {present or 'none'}"
+        hint = suggestion(str(name), self._families.names)
+        return f"there is no group {name!r}{hint}; the groups: {self._listed()}"
+
+    def _listed(self) -> str:
+        names = self._families.names
+        return ", ".join(names[:_MOST_LISTED]) + ", ..." * (len(names) > _MOST_LISTED) or "none"
 
     def __contains__(self, name: object) -> bool:
-        return name in self.families.of_group
+        return name in self._families.of_group
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self.families.names)
+        return iter(self._families.names)
 
     def __len__(self) -> int:
-        return len(self.families.names)
+        return len(self._families.names)
 
     def __repr__(self) -> str:
-        return f"Groups({list(self)})"
+        return f"<Groups: {self._listed()}>"

@@ -19,6 +19,7 @@ from parmesh.errors import (
 if TYPE_CHECKING:
     from parmesh import aster as aster
     from parmesh.api.convert import convert
+    from parmesh.api.from_arrays import from_arrays
     from parmesh.api.inspect import inspect
     from parmesh.api.merge import merge
     from parmesh.api.plot import plot
@@ -49,6 +50,7 @@ __all__ = [
     "Series",
     "SetupError",
     "convert",
+    "from_arrays",
     "inspect",
     "merge",
     "plot",

@@ -8,6 +8,7 @@ import numpy as np
 from parmesh.api.options import OPTIONS, Options, Together, documented
 from parmesh.api.settings import Settings, checked_settings, layout_of, steering_of
 from parmesh.api.stages import (
+    add_abscissa,
     give_alarms,
     make_mesh,
     partition_and_distribute,
@@ -69,11 +70,7 @@ def read(
                 communicator, partial(read_file, communicator, settings), settings.options
             )
         run_checks(mesh, settings.options)
-        if abscissa:
-            from parmesh.checks.abscissa import curvilinear_abscissa
-
-            with communicator.stages("abscissa"):
-                mesh.abscissa = curvilinear_abscissa(mesh)
+        add_abscissa(mesh, settings.options)
         give_alarms(communicator, mesh.alarms)
     return mesh
 

@@ -37,18 +37,23 @@ class Settings:
 
     def apply_to(self, header: Header) -> None:
         """Rename the groups of a mesh that was just read, and note where it came from."""
-        rename, longest = self.options.rename or {}, self.options.max_name_length
-        nodes, cells, source = header.node_families, header.cell_families, header.source
-        names = sorted({*nodes.names, *cells.names})
-        for old in sorted(rename.keys() - set(names)):
-            present = ", ".join(names[:20]) + ", ..." * (len(names) > 20) or "none"
-            raise InputError(
-                f"{source}: there is no group {old!r} to rename{suggestion(old, names)}; "
-                f"its groups: {present}"
-            )
-        header.node_families = nodes.renamed(rename, longest, f"{source}: the node groups")
-        header.cell_families = cells.renamed(rename, longest, f"{source}: the cell groups")
+        rename_groups(header, self.options)
         header.inputs.append(self.absolute_path)
+
+
+def rename_groups(header: Header, options: Options) -> None:
+    """Apply `rename` and `max_name_length` to a new mesh's header. Not collective."""
+    rename, longest = options.rename or {}, options.max_name_length
+    nodes, cells, source = header.node_families, header.cell_families, header.source
+    names = sorted({*nodes.names, *cells.names})
+    for old in sorted(rename.keys() - set(names)):
+        present = ", ".join(names[:20]) + ", ..." * (len(names) > 20) or "none"
+        raise InputError(
+            f"{source}: there is no group {old!r} to rename{suggestion(old, names)}; "
+            f"its groups: {present}"
+        )
+    header.node_families = nodes.renamed(rename, longest, f"{source}: the node groups")
+    header.cell_families = cells.renamed(rename, longest, f"{source}: the cell groups")
 
 
 def agreed_options(

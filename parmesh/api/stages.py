@@ -97,6 +97,15 @@ def run_checks(mesh: Mesh, options: Options) -> None:
             check_mesh(mesh, options.flatness)
 
 
+def add_abscissa(mesh: Mesh, options: Options) -> None:
+    """Work out the curvilinear abscissa, if that is wanted. Collective."""
+    if options.abscissa:
+        from parmesh.checks.abscissa import curvilinear_abscissa
+
+        with mesh._comm.stages("abscissa"):
+            mesh.abscissa = curvilinear_abscissa(mesh)
+
+
 def give_alarms(comm: Communicator, alarms: Iterable[str]) -> None:
     """Warn once, on rank 0, as from the line that called the public function. Not collective."""
     for alarm in alarms if comm.is_root else ():

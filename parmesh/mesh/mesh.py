@@ -18,6 +18,7 @@ from parmesh.parallel.library import MPI
 
 if TYPE_CHECKING:
     import meshio
+    from numpy.typing import ArrayLike
 
     from parmesh.mesh.facets import Facets
 
@@ -122,6 +123,28 @@ class Mesh:
     def alarms(self) -> tuple[str, ...]:
         """The alarms given while reading, on every rank."""
         return tuple(self._header.alarms)
+
+    def add_group(
+        self, name: str, *, nodes: "ArrayLike | None" = None, cells: "ArrayLike | None" = None
+    ) -> None:
+        """Add a group of nodes, of cells, or one of each. Collective.
+
+        Every rank passes the same name and keywords, with local indices or a mask of its local
+        entries. An entry that any rank names is a member on every rank that holds it.
+        """
+        from parmesh.mesh.new_groups import add_group
+
+        sides = {"node": (self.nodes, nodes), "cell": (self.cells, cells)}
+        self._header = add_group(self._comm, self._header, name, sides)
+
+    def nodes_of(self, *groups: str) -> Array:
+        """The ascending local indices of the nodes of these cell groups, with ghosts. Collective.
+
+        A node counts even if its cell in the group is on another rank only.
+        """
+        from parmesh.mesh.new_groups import nodes_of
+
+        return nodes_of(self._comm, self.nodes, self.cells, groups)
 
     def facets(self) -> "Facets":
         """The facets of the cells of the highest dimension, each once. Collective.

@@ -12,7 +12,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from parmesh.checks.report import printable
 from parmesh.mesh.mesh import Mesh
-from parmesh.picture.scene import CANVAS_SIZE, IMAGE_SIZE, Scene, image, rank_colours
+from parmesh.picture.scene import CANVAS_SIZE, IMAGE_SIZE, Scene, group_colours, image, rank_colours
 
 # Sizes and places are in pixels, from the lower left corner.
 _WIDTH, _HEIGHT, _DPI = 1500, 820, 125
@@ -22,7 +22,7 @@ _MARKERS = {
     "duplicate cell": ("s", "#ff2bd1"),
     "flat cell": ("^", "#ff1f1f"),
 }
-_LONGEST_TITLE = 80
+_LONGEST_TITLE, _LONGEST_NAME = 80, 24
 
 
 def save_figure(scene: Scene, path: str, format: str) -> None:
@@ -49,7 +49,11 @@ def _panel(figure: Figure, left: int, bottom: int, width: int, height: int) -> A
 
 def _title(mesh: Mesh) -> str:
     title = printable(os.path.basename(os.path.abspath(mesh._header.source)))
-    return title if len(title) <= _LONGEST_TITLE else title[: _LONGEST_TITLE - 3] + "..."
+    return _shortened(title, _LONGEST_TITLE)
+
+
+def _shortened(text: str, longest: int) -> str:
+    return text if len(text) <= longest else text[: longest - 3] + "..."
 
 
 def _counted(count: int, what: str) -> str:
@@ -79,8 +83,24 @@ def _draw_mesh(axes: Axes, scene: Scene) -> None:
         size = 70 if shown < 50 else 28
         x, y = marks.places.T
         axes.scatter(x, y, size, colour, marker=marker, edgecolors="black", lw=0.8, label=label)
-    if scene.marks:
-        axes.legend(loc="upper center", bbox_to_anchor=(0.54, 0), ncols=3, frameon=False)
+    handles = axes.get_legend_handles_labels()[0]
+    groups = scene.highlight.groups if scene.highlight else {}
+    for (name, (nodes, cells)), rgb in zip(groups.items(), group_colours(len(groups)), strict=True):
+        axes.scatter(*cells.places.T, 40, color=rgb, edgecolors="black", lw=0.6)
+        sizes = [_counted(n, what) for n, what in ((cells.count, "cell"), (nodes, "node")) if n]
+        label = f"{_shortened(printable(name), _LONGEST_NAME)}: {', '.join(sizes) or 'empty'}"
+        handles.append(Patch(color=rgb, label=label))
+    if handles:
+        # A legend of several rows grows upward, and stays in the figure.
+        legend = axes.legend(
+            handles=handles,
+            loc="lower center",
+            bbox_to_anchor=(0.56, -0.07),
+            ncols=3,
+            frameon=False,
+        )
+        for text in legend.get_texts():
+            text.set_parse_math(False)
 
 
 def _draw_directions(axes: Axes, scene: Scene) -> None:
@@ -97,6 +117,8 @@ def _draw_directions(axes: Axes, scene: Scene) -> None:
 def _draw_bars(axes: Axes, scene: Scene) -> None:
     count = len(scene.owned)
     ranks, colours = np.arange(count), rank_colours(count)
+    if scene.highlight:
+        colours = np.full((count, 3), 0.6)
     thickness = 0.72 if count <= 64 else 1.0
     axes.barh(ranks, scene.owned, thickness, color=colours)
     axes.barh(ranks, scene.ghosts, thickness, left=scene.owned, color=_GHOST)

@@ -10,7 +10,8 @@ from parmesh.cli import flags
 
 EXAMPLES = """\
   mpiexec -n 8 parmesh plot bracket.med -o bracket.png
-  parmesh plot bracket.med -o below.png --view 30 -40 --flatness 0.1"""
+  parmesh plot bracket.med -o below.png --view 30 -40 --flatness 0.1
+  parmesh plot marked.med -o faults.png --group INVERTED_CELLS"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,13 +26,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar=("AZIMUTH", "ELEVATION"),
         help="where to look from, in degrees (default: face on if flat, otherwise at a slant)",
     )
+    add(
+        "--group",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="show this group in colour on a grey mesh; may be repeated",
+    )
     names = "partitioner", "ghost_layers"
     flags.add_options(parser, "partition", names, {"partitioner": "ptscotch"})
     flags.add_input_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Collective."""
+    """Read the mesh and draw it. It is collective."""
     from parmesh.api.plot import plot, plot_options
     from parmesh.api.read import read
     from parmesh.parallel.communicator import Communicator
@@ -39,5 +47,6 @@ def run(arguments: argparse.Namespace) -> None:
     comm = Communicator()
     with comm.sharing_errors(arguments.output):
         # Before the mesh is read, which may take long.
-        chosen = plot_options(comm, arguments.output, arguments.view)
-    plot(chosen.path, read(arguments.file, **flags.read_options(arguments)), view=chosen.view)
+        chosen = plot_options(comm, arguments.output, arguments.view, arguments.group)
+    mesh = read(arguments.file, **flags.read_options(arguments))
+    plot(chosen.path, mesh, view=chosen.view, groups=chosen.groups)

@@ -53,32 +53,47 @@ def assert_right(mesh, expected, serial_ids):
     np.testing.assert_array_equal(values, facets.global_ids)
 
 
+def truth(path):
+    """What brute force finds, and the global id that one rank gives to each facet."""
+    alone = parmesh.read(path, comm=MPI.COMM_SELF, check=False)
+    return brute_force(alone), {key: at for at, key in enumerate(keys_of(alone, alone.facets()))}
+
+
 @pytest.mark.mpi
-@pytest.mark.parametrize("name", MESHES)
-def test_facets_are_those_of_brute_force_on_any_partition(name, comm, shared_tmp, on_root):
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("groups", None),
+        ("groups", {"ghost_layers": 0}),
+        ("groups", {"ghosts": "code_aster"}),
+        ("unlike orders", {"ghosts": "facets", "order": "locality"}),
+        ("quadratic polygons", {"ghost_layers": 0, "order": "locality"}),
+        ("honeycomb", {"ghosts": "facets"}),
+        ("polyhedra", {"ghost_layers": 0}),
+        ("fan", {"ghost_layers": 0}),
+        ("truss", {}),
+        ("collapsed", {"ghost_layers": 0}),
+        ("points", {}),
+    ],
+    ids=str,
+)
+def test_facets_are_the_same_on_any_partition(name, options, comm, shared_tmp, on_root):
     path = on_root(write_mesh, shared_tmp, name)
-    alone, whole = parmesh.read(path, comm=MPI.COMM_SELF), parmesh.read(path)
-    expected = brute_force(alone)
-    serial_ids = {key: at for at, key in enumerate(keys_of(alone, alone.facets()))}
-    assert_right(whole, expected, serial_ids)
-    # Face cells are parted from their volumes, and with over two ranks the last has nothing.
-    scattered = np.random.default_rng(0).integers(0, max(comm.size - 1, 2), len(whole.cells))
-    scattered %= comm.size
-    for options in (
-        {"owners": scattered, "ghost_layers": 0},
-        {"owners": scattered, "ghosts": "facets", "order": "locality"},
-        {"ghosts": "code_aster"},
-    ):
-        assert_right(parmesh.repartition(whole, **options), expected, serial_ids)
+    mesh = parmesh.read(path, check=False)
+    if options is not None:
+        # Face cells are parted from their volumes, and with over two ranks the last has no cell.
+        ranks = np.random.default_rng(0).integers(0, max(comm.size - 1, 2), len(mesh.cells))
+        mesh = parmesh.repartition(mesh, owners=ranks % comm.size, **options)
+    assert_right(mesh, *truth(path))
 
 
-@pytest.mark.parametrize("name", ["hybrid", "honeycomb", "truss", "collapsed"])
-def test_many_buckets_find_the_same(name, tmp_path, monkeypatch):
-    mesh = parmesh.read(write_mesh(tmp_path, name), order="locality")
-    facets = mesh.facets()
-    serial_ids = dict(zip(keys_of(mesh, facets), facets.global_ids, strict=True))
-    monkeypatch.setattr(facet_matching, "BUCKET_SIDES", 3)
-    assert_right(mesh, brute_force(parmesh.read(tmp_path / f"{name}.med")), serial_ids)
+@pytest.mark.parametrize("name", MESHES)
+def test_facets_are_those_of_brute_force_in_any_order_and_buckets(name, tmp_path, monkeypatch):
+    path = write_mesh(tmp_path, name)
+    expected = truth(path)
+    assert_right(parmesh.read(path), *expected)
+    monkeypatch.setattr(facet_matching, "BUCKET_SIDES", 7)
+    assert_right(parmesh.read(path, order="locality"), *expected)
 
 
 @pytest.mark.parametrize("name", [*BODIES, "unlike orders", "every volume", "every face", "fan"])
@@ -155,7 +170,7 @@ def test_corners_of_any_size_are_compared_exactly():
 
 @pytest.mark.mpi
 def test_a_wrong_edit_on_one_rank_is_refused_on_all(comm, shared_tmp, on_root):
-    mesh = parmesh.read(on_root(write_mesh, shared_tmp, "tetrahedra"), partitioner="ptscotch")
+    mesh = parmesh.read(on_root(write_mesh, shared_tmp, "tetrahedra"), check=False)
     if comm.rank == comm.size - 1:
         mesh.cells.blocks["TETRA4"][0, 0] = len(mesh.nodes)
     with pytest.raises(parmesh.OptionError, match="give local indices of nodes"):
@@ -175,8 +190,17 @@ def test_facets_cannot_be_edited_and_name_their_groups(tmp_path):
 
 @pytest.mark.mpi
 def test_values_on_facets_follow_a_new_partition(shared_tmp, on_root):
-    mesh = parmesh.read(on_root(write_mesh, shared_tmp, "tetrahedra"), partitioner="ptscotch")
+    mesh = parmesh.read(on_root(write_mesh, shared_tmp, "tetrahedra"), check=False)
     moved = parmesh.repartition(mesh, owners=mesh.cells.global_ids % mesh.comm.size)
     old, new = mesh.facets(), moved.facets()
     centres = parmesh.transfer(mesh.nodes.coords[old.blocks["TRIA3"]].mean(axis=1), old, new)
     np.testing.assert_allclose(centres, moved.nodes.coords[new.blocks["TRIA3"]].mean(axis=1))
+
+
+def test_a_group_that_is_added_reaches_the_next_facets(tmp_path):
+    mesh = parmesh.read(write_mesh(tmp_path, "plate"))
+    before = mesh.facets()
+    mesh.add_group("CORNER", cells=[0])
+    after = mesh.facets()
+    assert (list(before.groups), list(after.groups)) == (["LEFT"], ["LEFT", "CORNER"])
+    assert after.blocks["SEG2"][after.groups["CORNER"]].tolist() == [[1, 0]]

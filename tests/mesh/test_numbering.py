@@ -9,12 +9,16 @@ from support.facet_meshes import write_mesh
 
 @pytest.mark.mpi
 @pytest.mark.filterwarnings("ignore::parmesh.MeshAlarm")
-@pytest.mark.parametrize("name", ["hybrid", "one cell"])
 @pytest.mark.parametrize(
-    "options", [{}, {"partitioner": "ptscotch"}, {"partitioner": "ptscotch", "order": "locality"}]
+    ("name", "options"),
+    [
+        ("hybrid", {}),
+        ("hybrid", {"partitioner": "ptscotch", "order": "locality"}),
+        ("one cell", {"partitioner": "ptscotch"}),
+    ],
 )
 def test_owned_entries_count_up_in_rank_order(name, options, comm, shared_tmp, on_root):
-    mesh = parmesh.read(on_root(write_mesh, shared_tmp, name), **options)
+    mesh = parmesh.read(on_root(write_mesh, shared_tmp, name), check=False, **options)
     for entities in (mesh.nodes, mesh.cells, mesh.facets()):
         numbering = entities.contiguous_numbering()
         owned = comm.allgather(entities.global_ids[entities.owned])

@@ -32,6 +32,8 @@ def test_a_linear_solution_is_exact_at_ghosts_too(partitioner, layers, shared_tm
     mesh = parmesh.read(path, partitioner=partitioner, ghost_layers=layers)
     u = solve(mesh, {"BASE": 2.0, "LID": 5.0})
     np.testing.assert_allclose(u, 2 + 3 * mesh.nodes.coords[:, 2], atol=1e-10)
+    by_flux = solve(mesh, {"LID": 5.0}, fluxes={"BASE": -3.0})
+    np.testing.assert_allclose(by_flux, u, atol=1e-10)
 
 
 @pytest.mark.mpi
@@ -66,6 +68,8 @@ def test_what_it_cannot_solve_is_refused(tmp_path):
         solve(parmesh.read(write_med(tmp_path / "a.med", box(1, 1, 1))), {"BASE": 0})
     with pytest.raises(parmesh.InputError, match="no group 'ROOF'"):
         solve(parmesh.read(write_med(tmp_path / "b.med", cube(1))), {"ROOF": 0})
+    with pytest.raises(parmesh.InputError, match="no group of facets 'SOLID'"):
+        solve(parmesh.read(tmp_path / "b.med"), {"LID": 0}, fluxes={"SOLID": 1})
 
 
 def test_the_script_gives_the_same_answer_on_1_and_4_ranks(tmp_path):

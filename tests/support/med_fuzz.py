@@ -139,7 +139,7 @@ def _read(path, has_fields):
         mesh = parmesh.read(path)
         if mesh._header.structural:
             with tempfile.TemporaryDirectory() as folder:
-                parmesh.write(mesh, Path(folder, "again.med"))
+                parmesh.write(Path(folder, "again.med"), mesh)
         for result in read_results(path, mesh).values() if has_fields else ():
             for name, info in result.fields.items():
                 for order in info.orders:

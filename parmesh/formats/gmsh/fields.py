@@ -17,7 +17,13 @@ from parmesh.formats.gmsh.source import Coding
 from parmesh.formats.gmsh.tables import FIELDS_SECTION, RESULT_SECTIONS, SCHEME_SECTION, TENSOR
 from parmesh.formats.gmsh.views import ViewStep, point_order, read_header, unquoted
 from parmesh.formats.text.stream import Stream, open_stream
-from parmesh.formats.text_fields.catalogue import Catalogue, Found, Section, default_components
+from parmesh.formats.text_fields.catalogue import (
+    Catalogue,
+    Found,
+    NoValuesError,
+    Section,
+    default_components,
+)
 from parmesh.formats.text_fields.reader import FieldReader
 
 
@@ -65,9 +71,15 @@ class _Scanner:
                 name = unquoted(stream.filled_line() or b"")
                 if not is_nodal(stream, section):
                     self._other_schemes.add(name)
-            elif (step := read_header(stream, section)).count:
-                parse = partial(step.values, self._coding)
-                self._steps.append((step, Section(stream.bookmark(), parse)))
+            else:
+                try:
+                    step = read_header(stream, section)
+                except NoValuesError:
+                    catalogue.unread.add(passed_over(section).what)
+                    return
+                if step.count:
+                    parse = partial(step.values, self._coding)
+                    self._steps.append((step, Section(stream.bookmark(), parse)))
         sections.skip(stream, section)
 
     def _is_empty(self) -> bool:

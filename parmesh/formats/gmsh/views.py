@@ -13,12 +13,18 @@ import numpy as np
 
 from parmesh.arrays import Array
 from parmesh.formats.chaining import chain
-from parmesh.formats.gmsh.sections import read_end, source_of
+from parmesh.formats.gmsh.sections import is_end, read_end, source_of
 from parmesh.formats.gmsh.source import Coding, Rows, Source
 from parmesh.formats.gmsh.tables import COLUMNS, NODE_COUNTS, RESULT_SECTIONS, TYPES
 from parmesh.formats.text.numbers import integer, real
 from parmesh.formats.text.stream import Stream, decode, shown
-from parmesh.formats.text_fields.catalogue import MEND_RESULTS, MOST_COMPONENTS, Values, printable
+from parmesh.formats.text_fields.catalogue import (
+    MEND_RESULTS,
+    MOST_COMPONENTS,
+    NoValuesError,
+    Values,
+    printable,
+)
 from parmesh.mesh.cell_types import CellType
 
 T = TypeVar("T")
@@ -79,8 +85,9 @@ def read_header(stream: Stream, section: str) -> ViewStep:
         line = stream.line() if convert is unquoted and not spaced else stream.filled_line()
         if line is None:
             raise stream.stops_short(section)
-        value = None if line.lower().startswith(b"$end") else convert(line)
-        if value is None:
+        if is_end(line, section):
+            raise NoValuesError
+        if (value := convert(line)) is None:
             cause = f"the header of {section} has {shown(line)} in place of {what}"
             raise stream.fault(cause, MEND_RESULTS)
         return value

@@ -11,6 +11,7 @@ from parmesh.formats.text.stream import Block, Stream, decode
 from parmesh.formats.text_fields.catalogue import (
     MEND_RESULTS,
     MOST_COMPONENTS,
+    NoValuesError,
     default_components,
     printable,
 )
@@ -99,7 +100,7 @@ class _Header:
         if line is None:
             raise self._stream.stops_short(f"dataset {self._number}")
         if line.rstrip() == b"    -1":
-            raise self._stream.fault(f"dataset {self._number} ends in its header", MEND_RESULTS)
+            raise NoValuesError
         return line
 
     def text(self) -> str:

@@ -12,7 +12,7 @@ from parmesh.formats.ideas.analysis import DATASETS, Analysis, read_analysis
 from parmesh.formats.ideas.reader import read_slab, unread_results
 from parmesh.formats.ideas.values import Dataset, point_order
 from parmesh.formats.text.stream import Stream, open_stream
-from parmesh.formats.text_fields.catalogue import Catalogue, Found, Section
+from parmesh.formats.text_fields.catalogue import Catalogue, Found, NoValuesError, Section
 from parmesh.formats.text_fields.reader import FieldReader
 
 _NUMBER = re.compile(r"[-+]?[0-9]+\.?[0-9]*(?:[eE][-+]?[0-9]+)?")
@@ -36,15 +36,13 @@ def _scan(path: str, variable: str | None) -> Catalogue:
                 unread.add(number)
             elif number in DATASETS and not _is_at_end(stream):
                 catalogue.covers.add(unread_results(number).what)
-                listed += _read_dataset(stream, number, catalogue)
+                try:
+                    listed += _read_dataset(stream, number, catalogue)
+                except NoValuesError:
+                    unread.add(number)
             elif datasets.skip_dataset(stream, number):
                 unread.add(number)
-    for number in sorted(unread.intersection(tables.RESULTS)):
-        what = unread_results(number).what
-        catalogue.covers.add(what)
-        catalogue.alarms.append(
-            f"{what} are skipped: fields are only read from datasets 55, 56, 57 and 2414, as text"
-        )
+    catalogue.unread |= {unread_results(n).what for n in unread.intersection(tables.RESULTS)}
     catalogue.add_all(_named(listed), variable)
     return catalogue
 

@@ -33,6 +33,10 @@ class Values(NamedTuple):
     values: Array
 
 
+class NoValuesError(Exception):
+    """A section has ended within its header. It holds no values, so it is passed over."""
+
+
 @dataclass(frozen=True)
 class Section:
     """Where some values of one step stand, and how to read them."""
@@ -73,8 +77,9 @@ class Catalogue:
     skipped: dict[str, str] = field(default_factory=dict)
     # They do not name the file.
     alarms: list[str] = field(default_factory=list)
-    # Those of the mesh's `unread_fields` that are listed here.
+    # Those of the mesh's `unread_fields` that are listed here, and those that are not all listed.
     covers: set[str] = field(default_factory=set)
+    unread: set[str] = field(default_factory=set)
 
     def add_all(self, found: Iterable[Found], variable: str | None) -> None:
         """Make fields of the sections. `variable` is as for `read_result`.

@@ -66,6 +66,8 @@ class FieldReader:
                 stored.alarms += [(None, text) for text in moved]
             stored.fields = self._stream(comm, request, catalogue, cursor, slab)
         stored.alarms += [(None, f"{path}: {text}") for text in catalogue.alarms]
+        if unread := ", ".join(sorted(catalogue.unread)):
+            stored.alarms.append((None, f"{path}: parmesh does not read all of {unread}"))
         stored.fields.alarms.clear()
         stored.skipped |= {("", name): why for name, why in catalogue.skipped.items()}
         stored.keep_nodal(path, other_cells)
@@ -106,4 +108,5 @@ class FieldReader:
 
 def _drop_notes(header: Header, catalogue: Catalogue) -> None:
     """The results that are listed are no longer among what the mesh has left behind."""
-    header.not_carried = [each for each in header.not_carried if each not in catalogue.covers]
+    listed = catalogue.covers - catalogue.unread
+    header.not_carried = [each for each in header.not_carried if each not in listed]

@@ -212,12 +212,16 @@ def test_records_that_run_over_many_blocks(tmp_path):
 
 def test_what_no_field_can_hold_is_named(tmp_path):
     text = MESH + analysis(ONE, "T") + dataset(58, "1\n") + analysis("7 1 4 1 1\n1 2 3 4\n", "P", 5)
-    (path := tmp_path / "in.unv").write_text(text)
+    (path := tmp_path / "in.unv").write_text(text + dataset(55, "NONE\n"))
     with pytest.warns(parmesh.MeshAlarm) as caught:
         parmesh.convert(path, tmp_path / "out.med")
     first, second = (str(each.message) for each in caught)
-    assert "field P lies at the points of p-elements" in first
-    assert "the results of dataset 58 are skipped" in second
+    assert "lacks the results of dataset 55, the results of dataset 58;" in first
+    assert "field P lies at the points of p-elements" in second
+    with pytest.warns(parmesh.MeshAlarm) as caught:
+        result = parmesh.read_result(path, parmesh.read(path))
+    assert "not read all of the results of dataset 55, the results of" in str(caught[1].message)
+    assert (list(result.fields), list(result.skipped)) == (["T"], ["P"])
 
 
 @pytest.mark.mpi
@@ -230,7 +234,6 @@ def test_what_no_field_can_hold_is_named(tmp_path):
         (analysis(ONE, location=4), "line 33: the location of the values is 4"),
         (analysis(ONE, codes=(1, 1, 5, 3, 1)), "line 39: the data type is 3"),
         (analysis(at_nodes(3, [20, 40]), location=3), "line 44: .* 2 points of element 3, a QUAD4"),
-        (dataset(55, "NONE\n"), "line 32: dataset 55 ends in its header"),
     ],
 )
 def test_a_fault_names_its_line_and_spares_the_mesh(shared_tmp, on_root, text, message):

@@ -11,7 +11,7 @@ import parmesh
 from parmesh.api.plot import make_scene
 from parmesh.picture import drawing
 from parmesh.picture.camera import project
-from parmesh.picture.scene import CANVAS_SIZE, rank_colours
+from parmesh.picture.scene import CANVAS_SIZE, group_colours, image, rank_colours
 from parmesh.picture.skin import skin
 from support.med_files import write_med
 from support.models import Model, box, every_type
@@ -42,8 +42,8 @@ def faulty():
 
 
 def pixels_of(path, colour, columns=slice(None)):
-    image = np.rint(imread(path)[:, columns, :3] * 255)
-    return np.count_nonzero((image == colour).all(axis=2))
+    pixels = np.rint(imread(path)[:, columns, :3] * 255)
+    return np.count_nonzero((pixels == colour).all(axis=2))
 
 
 @pytest.mark.mpi
@@ -176,3 +176,25 @@ def test_one_rank_draws_the_stored_parts(tmp_path):
     for part, held in enumerate(scene.owned + scene.ghosts):
         file = tmp_path / "parts" / f"{part}.med"
         assert parmesh.read(file, check=False).cells.total == held
+
+
+@pytest.mark.mpi
+def test_groups_show_in_colour_even_inside(load, comm, shared_tmp):
+    model = box(3, 3, 3)
+    # Seen from above: the top cell of a corner, and the cell at the very centre.
+    model.cell_groups = {"TOP $x": [9 + 2], "CORE": [9 + 13]}
+    mesh = load(model)
+    scene = make_scene(mesh, (-90, 90), ["TOP $x", "CORE"])
+    picture = image(scene) / 255
+    height, width, _ = picture.shape
+    step = int(0.92 * height / 3)
+    top, core, rest = (picture[height // 2 + n * step, width // 2 - n * step] for n in (1, 0, -1))
+    red, blue = group_colours(2)
+    np.testing.assert_allclose(top / top.max(), red / red.max(), atol=0.02)
+    np.testing.assert_allclose(core, (rest + blue * top[0] / red[0]) / 2, atol=0.02)
+    assert np.ptp(rest) == 0 and rest[0] < 0.95
+
+    parmesh.plot(shared_tmp / "groups.png", mesh, groups=["LEFT", "TOP $x"])
+    assert pixels_of(shared_tmp / "groups.png", np.rint(255 * blue)) > 0
+    with pytest.raises(parmesh.OptionError, match=r"no group 'COER' to show \(did you mean 'CORE'"):
+        parmesh.plot(shared_tmp / "none.png", mesh, groups="COER")

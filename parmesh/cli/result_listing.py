@@ -7,7 +7,12 @@ from parmesh.fields.info import Step
 from parmesh.fields.steps import LABELS
 from parmesh.formats.med.field_entry import NO_STEP
 
-_WHERE = {"nodes": "at nodes", "cell_nodes": "at the nodes of each cell", "cells": "per cell"}
+_WHERE = {
+    "nodes": "at nodes",
+    "cell_nodes": "at the nodes of each cell",
+    "cells": "per cell",
+    "gauss": "at Gauss points",
+}
 
 
 def list_results(results: Sequence[Result]) -> Iterator[str]:

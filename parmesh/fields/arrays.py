@@ -1,14 +1,17 @@
-"""A user's arrays, checked and copied into the shapes that a `Field` has."""
+"""A user's arrays, checked and copied into the blocks of a field."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from parmesh.arrays import Array
 from parmesh.errors import OptionError
-from parmesh.fields.blocks import NODES, exceeds_reals
+from parmesh.fields.blocks import NODES, Block, Blocks, exceeds_reals
 from parmesh.fields.info import checked_name
+from parmesh.fields.quadrature import Rules, checked_rules, most_points
+from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.mesh import Mesh
 from parmesh.parallel.communicator import Communicator
 
@@ -16,12 +19,35 @@ from parmesh.parallel.communicator import Communicator
 _ALL_CELLS = "*"
 
 
-def checked_arrays(
-    mesh: Mesh, name: str, location: str, values: Any, components: Any, defined: Any
-) -> tuple[tuple[str, ...], Any, Array]:
-    """The `components`, `values` and `defined` of a field. Collective."""
+def checked_blocks(
+    mesh: Mesh,
+    name: str,
+    location: str,
+    values: Any,
+    components: Any,
+    defined: Any,
+    quadrature: Any,
+    rule_indices: Any,
+) -> tuple[tuple[str, ...], Blocks]:
+    """The names of the components, and the blocks of a field. Collective.
+
+    Each rank passes the arguments of `Field`, and gets new arrays with a row for each local node or
+    cell, in which ghosts have their owners' values. A field per cell comes as one block.
+    """
     comm, cells, what = mesh._comm, mesh.cells, f"field {name}, rank {mesh._comm.rank}"
-    given = _given(mesh, what, location, values)
+    rules: dict[str, Rules] = {}
+    if location == "gauss":
+        rules = checked_rules(what, list(cells.blocks), quadrature)
+        comm.require_same(f"the quadrature of field {name}", rules)
+    elif quadrature or rule_indices is not None:
+        raise OptionError(f'{what}: `quadrature` and `rule_indices` need location="gauss"')
+    # The shape that a cell of each type has in the values, without the components.
+    points: dict[str, tuple[int, ...]] = dict.fromkeys(cells.blocks, ())
+    if location == "gauss":
+        points = {kind: (most_points(rules.get(kind, ())),) for kind in points}
+    elif location == "cell_nodes":
+        points = {kind: (CELL_TYPES[kind].nodes,) for kind in points}
+    given = _given(mesh, what, location, values, points)
     width = comm.max(max((array.shape[-1] for array in given.values()), default=0))
     names = _components(name, components, width)
     comm.require_same(f"the components of field {name}", names)
@@ -42,20 +68,54 @@ def checked_arrays(
     dtype = _value_type(comm, what, [(a, counted[slices[k]]) for k, a in given.items()])
     blank = 0 if dtype is np.int64 else np.nan
 
-    if location != "cell_nodes":
+    if location in ("nodes", "cells"):
         table: Array = np.full(mask.shape, blank, dtype)
         for key, array in given.items():
             if len(array):
                 np.copyto(table[slices[key]], array, "unsafe", mask[slices[key]])
         entities.halo.push(table)
-        return names, table, mask
-    blocks: dict[str, Array] = {}
-    for kind, block in cells.blocks.items():
-        blocks[kind] = np.full((*block.shape, len(names)), blank, dtype)
-        if len(given.get(kind, ())):
-            np.copyto(blocks[kind], given[kind], "unsafe", mask[slices[kind], None])
-    _fill_ghost_cells(mesh, blocks)
-    return names, blocks, mask
+        return names, {NODES if location == "nodes" else _ALL_CELLS: Block(table, mask)}
+    indices, blocks = _rule_indices(mesh, what, rules, rule_indices, counted), {}
+    for kind, rows in cells.slices.items():
+        table = np.full((len(mask[rows]), *points[kind], len(names)), blank, dtype)
+        block = Block(table, mask[rows], rules.get(kind, ()))
+        if indices is not None and len(block.rules) > 1:
+            block = replace(block, rule_indices=indices[rows])
+        if table.size and kind in given:
+            np.copyto(table, given[kind], "unsafe", block.present())
+        blocks[kind] = block
+    _fill_ghost_cells(mesh, {kind: block.values for kind, block in blocks.items()})
+    return names, blocks
+
+
+def _rule_indices(
+    mesh: Mesh, what: str, rules: dict[str, Rules], given: Any, counted: Array
+) -> Array | None:
+    """For each local cell the index of its rule, or None if no type has several. Collective.
+
+    `counted` is the mask of the owned values that exist. Other cells get 0.
+    """
+    several, cells = [kind for kind in rules if len(rules[kind]) > 1], mesh.cells
+    if not several:
+        return None
+    array = _numbers(f"{what}: the entries of `rule_indices`", [] if given is None else given)
+    if array.shape != (len(cells),) or (len(array) and array.dtype.kind not in "iu"):
+        raise OptionError(
+            f"{what}: {several[0]} has several rules, so give `rule_indices`: for each of the "
+            f"{len(cells)} local cells, the index of its rule among those of its type"
+        )
+    indices = np.zeros(len(cells), np.int32)
+    for kind in several:
+        rows, count = cells.slices[kind], len(rules[kind])
+        own = np.where(counted[rows].any(axis=1), array[rows], 0)
+        if len(wrong := own[(own < 0) | (own >= count)]):
+            raise OptionError(
+                f"{what}: `rule_indices` holds {wrong[0]} for a {kind} cell; that type has the "
+                f"rules 0 to {count - 1}"
+            )
+        indices[rows] = own
+    cells.halo.push(indices)
+    return indices
 
 
 def _value_type(comm: Communicator, what: str, given: list[tuple[Array, Array]]) -> type:
@@ -80,7 +140,9 @@ def _value_type(comm: Communicator, what: str, given: list[tuple[Array, Array]])
     return np.int64
 
 
-def _given(mesh: Mesh, what: str, location: str, values: Any) -> dict[str, Array]:
+def _given(
+    mesh: Mesh, what: str, location: str, values: Any, points: dict[str, tuple[int, ...]]
+) -> dict[str, Array]:
     """The arrays by key, each with an axis of components; those without rows have none."""
     blocks = mesh.cells.blocks
     if not isinstance(values, Mapping):
@@ -89,8 +151,8 @@ def _given(mesh: Mesh, what: str, location: str, values: Any) -> dict[str, Array
         if location == "cells":
             return {_ALL_CELLS: _shaped(what, values, (len(mesh.cells),), "local cell")}
         raise OptionError(
-            f"{what}: at cell_nodes, give a dict by cell type of arrays "
-            "(cells, nodes of a cell, components)"
+            f"{what}: at {location}, give a dict by cell type of arrays "
+            f"(cells, {'points' if location == 'gauss' else 'nodes'} of a cell, components)"
         )
     if location == "nodes":
         raise OptionError(
@@ -102,8 +164,21 @@ def _given(mesh: Mesh, what: str, location: str, values: Any) -> dict[str, Array
             raise OptionError(
                 f"{what}: the mesh has no cells of type {kind!r}; it has {', '.join(blocks)}"
             )
-        shape = blocks[kind].shape[: 2 if location == "cell_nodes" else 1]
-        given[kind] = _shaped(what, array, shape, f"local {kind} cell")
+        array, count = _numbers(f"{what}: the values", array), len(blocks[kind])
+        if points[kind] == (0,) and array.size:
+            raise OptionError(
+                f"{what}: `quadrature` has no rule for the values on {kind} cells; add one"
+                if location == "gauss"
+                else f"{what}: {kind} cells have no fixed number of nodes, and MED has no values "
+                'at their nodes; leave them out, or use location="nodes" or "cells"'
+            )
+        if location == "gauss" and array.size and array.shape[1:2] not in ((), points[kind]):
+            raise OptionError(
+                f"{what}: the values on {kind} cells have {array.shape[1]} points, but their "
+                f"quadrature has {points[kind][0]}; give ({count}, {points[kind][0]}, components)"
+            )
+        if points[kind] != (0,):
+            given[kind] = _shaped(what, array, (count, *points[kind]), f"local {kind} cell")
     return given
 
 
@@ -164,7 +239,7 @@ def _mask(what: str, defined: Any, rows: int, width: int) -> Array:
 
 
 def _fill_ghost_cells(mesh: Mesh, blocks: dict[str, Array]) -> None:
-    """Blocks differ in width, so the halo serves one node of all cells at a time."""
+    """Blocks differ in width, so the halo serves one point of all cells at a time."""
     if mesh._comm.size == 1:
         return
     slices = mesh.cells.slices

@@ -1,12 +1,11 @@
 """Values on a mesh, and results that hold them step by step.
 
-`field_info` has what is listed of a field (`FieldInfo`, `Step`). `field_blocks` gives writers a
+`fields.info` has what is listed of a field (`FieldInfo`, `Step`). `fields.blocks` gives writers a
 field's rows by cell type, as they lie (`local_blocks`) or in global order (`slab_blocks`).
 """
 
 import weakref
-from collections.abc import Callable, Iterable, Mapping
-from copy import deepcopy
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,11 +13,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from parmesh.arrays import Array
+from parmesh.arrays import Array, join
 from parmesh.errors import OptionError, suggestion
 from parmesh.errors.arguments import word
-from parmesh.fields.arrays import checked_arrays
+from parmesh.fields.arrays import checked_blocks
+from parmesh.fields.blocks import Blocks, local_blocks
 from parmesh.fields.info import LOCATIONS, FieldInfo, Step, checked_name
+from parmesh.fields.quadrature import Quadrature
 from parmesh.mesh.mesh import Mesh
 
 
@@ -28,17 +29,27 @@ class Field:
     Attributes:
         mesh: the mesh that it lies on.
         name: such as "DEPL".
-        location: "nodes", "cells", or "cell_nodes" for the nodes of each cell (ELNO).
+        location: "nodes", "cells", "cell_nodes" for the nodes of each cell (ELNO), or "gauss" for
+            its Gauss points (ELGA).
         components: their names.
         values: float64 or complex128, a row per local entry, ghosts included and up to date.
             At nodes, a (local nodes, components) array. Per cell, (local cells, components). At
             "cell_nodes", a dict with the keys of `mesh.cells.blocks`, of arrays
-            (cells of the block, nodes of a cell, components). NaN where not `defined`.
+            (cells of the block, nodes of a cell, components). At "gauss", a dict with the keys of
+            `quadrature`, of arrays (cells of the block, points, components). NaN where not
+            `defined`.
         defined: (local nodes or local cells, components) mask of where each component exists.
+        quadrature: at "gauss", the `Quadrature` of each cell type that has values; for a type whose
+            cells follow several rules, a tuple of them. Empty at other locations.
+        rule_indices: None, unless some type has several rules. Then, for each local cell, the
+            index of its rule in that tuple. The type's values have as many points as its largest
+            rule, and a cell's own points come first.
     """
 
     values: Any
     defined: Array
+    quadrature: dict[str, Any]
+    rule_indices: Array | None
 
     def __init__(
         self,
@@ -49,6 +60,8 @@ class Field:
         location: str = "nodes",
         components: Iterable[str] | None = None,
         defined: ArrayLike | None = None,
+        quadrature: Mapping[str, Quadrature | Sequence[Quadrature]] | None = None,
+        rule_indices: ArrayLike | None = None,
     ) -> None:
         """Copy `values`, and give ghost rows their owners' values. Collective.
 
@@ -61,6 +74,8 @@ class Field:
             defined: where the field exists, by default everywhere: local indices (a group, for
                 example), a mask with a row per local node or cell, or one with a column per
                 component too.
+            quadrature, rule_indices: at "gauss" only, shaped as the attributes. Every rank passes
+                the same rules.
 
         Raises:
             OptionError: on every rank, whichever rank's arguments are wrong.
@@ -70,17 +85,53 @@ class Field:
             self.mesh, self.name = mesh, checked_name("a field's name", name)
             self.location = word("location", location, LOCATIONS)
             comm.require_same("a field's name and location", (self.name, self.location))
-            self.components, self.values, self.defined = checked_arrays(
-                mesh, self.name, self.location, values, components, defined
-            )
+            self.components, blocks = checked_blocks(
+                mesh, self.name, self.location, values, components, defined, quadrature,
+                rule_indices,
+            )  # fmt: skip
+            self._hold(blocks)
 
     @staticmethod
-    def _adopt(mesh: Mesh, info: FieldInfo, values: Any, defined: Array) -> "Field":
-        """A field of arrays that are already as the attributes must be. Not collective."""
+    def _of_blocks(mesh: Mesh, info: FieldInfo, blocks: Blocks) -> "Field":
+        """A field that takes over blocks with a row for each local entry. Not collective."""
         field = Field.__new__(Field)
         field.mesh, field.name, field.location = mesh, info.name, info.location
-        field.components, field.values, field.defined = info.components, values, defined
+        field.components = info.components
+        field._hold(blocks)
         return field
+
+    def _hold(self, blocks: Blocks) -> None:
+        """Set the attributes that hold the values. This is the inverse of `local_blocks`."""
+        nothing = np.zeros((0, len(self.components)), bool)
+        self.defined = join([nothing, *(block.defined for block in blocks.values())])
+        values = {key: block.values for key, block in blocks.items()}
+        rules = {kind: block.rules for kind, block in blocks.items() if block.rules}
+        self.quadrature = {kind: each if each[1:] else each[0] for kind, each in rules.items()}
+        self.rule_indices = None
+        if any(each[1:] for each in rules.values()):
+            self.rule_indices = np.zeros(len(self.defined), np.int32)
+            for kind, rows in self.mesh.cells.slices.items():
+                if blocks[kind].rule_indices is not None:
+                    self.rule_indices[rows] = blocks[kind].rule_indices
+        if self.location == "gauss":
+            self.values = {kind: values[kind] for kind in rules}
+        elif self.location == "cell_nodes":
+            self.values = values
+        else:
+            self.values = join([*values.values()] or [nothing.astype(float)])
+
+    def _checked_copy(self) -> "Field":
+        """A new field of the attributes as they are now. Collective.
+
+        Its owner may have replaced any attribute, or updated only the owned rows of its arrays.
+        """
+        return Field(
+            self.mesh, self.name, self.values, location=self.location, components=self.components,
+            defined=self.defined, quadrature=self.quadrature, rule_indices=self.rule_indices,
+        )  # fmt: skip
+
+    def _info(self) -> FieldInfo:
+        return FieldInfo(self.name, self.location, self.components, self.is_complex, ())
 
     @property
     def is_complex(self) -> bool:
@@ -99,30 +150,26 @@ class _Snapshot:
     """A field as it was at one moment, whatever its owner does to it. Making one is collective."""
 
     def __init__(self, field: Field) -> None:
-        self._mesh, self._original = field.mesh, weakref.ref(field)
-        # Its owner may have replaced any attribute, or updated only the owned rows of its arrays.
-        name = checked_name("a field's name", field.name)
-        location = word("location", field.location, LOCATIONS)
-        components, self._values, self._defined = checked_arrays(
-            field.mesh, name, location, field.values, field.components, field.defined
-        )
-        is_complex = any(map(np.iscomplexobj, _arrays(self._values)))
-        self.info = FieldInfo(name, location, components, is_complex, ())
+        self._original, self._copy = weakref.ref(field), field._checked_copy()
+        self.info = self._copy._info()
 
     def load(self) -> Field:
         """The field itself if it has not changed, or else a new one. Not collective."""
         field = self._original()
         if field is not None and self._matches(field):
             return field
-        return Field._adopt(self._mesh, self.info, deepcopy(self._values), self._defined.copy())
+        blocks = {key: block.map(np.copy) for key, block in local_blocks(self._copy).items()}
+        return Field._of_blocks(self._copy.mesh, self.info, blocks)
 
     def _matches(self, field: Field) -> bool:
-        info = self.info
-        ours = [*_arrays(self._values), self._defined]
-        theirs = [*_arrays(field.values), field.defined]
+        copy = self._copy
+        ours, theirs = (
+            [*_arrays(f.values), f.defined, *(a for a in [f.rule_indices] if a is not None)]
+            for f in (copy, field)
+        )
         return (
-            (field.name, field.location, field.components)
-            == (info.name, info.location, info.components)
+            (field.name, field.location, field.components, field.quadrature)
+            == (copy.name, copy.location, copy.components, copy.quadrature)
             and len(ours) == len(theirs)
             and all(
                 getattr(b, "dtype", None) == a.dtype and np.array_equal(a, b, equal_nan=True)

@@ -8,7 +8,7 @@ from typing import Any
 
 from parmesh.errors import OptionError
 
-LOCATIONS = ("nodes", "cell_nodes", "cells")
+LOCATIONS = ("nodes", "cell_nodes", "cells", "gauss")
 
 
 @dataclass(frozen=True)
@@ -70,14 +70,17 @@ def checked_name(what: str, name: object) -> str:
 
 @dataclass(frozen=True)
 class FieldInfo:
-    """One field of a result."""
+    """One field of a result, without its values.
+
+    Attributes:
+        name, location, components, is_complex: as those of each step's `Field`.
+        steps: by ascending order number. Two fields need not have the same steps.
+    """
 
     name: str
-    # One of `LOCATIONS`.
     location: str
     components: tuple[str, ...]
     is_complex: bool
-    # By ascending order number. Two fields need not have the same steps.
     steps: tuple[Step, ...]
 
     @property
@@ -95,3 +98,10 @@ class FieldInfo:
                 f"field {self.name} has no order number {order}; it has {', '.join(shown)}"
             )
         return self.steps[at]
+
+    def __repr__(self) -> str:
+        kind, count = "complex " * self.is_complex, len(self.steps)
+        return (
+            f"<FieldInfo {self.name!r} at {self.location}: {kind}{', '.join(self.components)}; "
+            f"{count} step{'s' * (count != 1)}>"
+        )

@@ -1,10 +1,10 @@
 """Moving values between two partitions of one mesh, by global id."""
 
 from collections.abc import Callable
-from typing import Any
 
 from parmesh.arrays import Array
 from parmesh.errors import OptionError
+from parmesh.fields.blocks import NODES, local_blocks
 from parmesh.fields.field import Field
 from parmesh.mesh.entities import Cells, Entities
 from parmesh.mesh.mesh import Mesh
@@ -54,20 +54,16 @@ def _extent(entities: Entities) -> str:
 
 
 def moved_field(field: Field, mesh: Mesh) -> Field:
-    """The same field on another partition of its mesh. Collective."""
+    """The same field on another partition of its mesh. Collective.
 
-    def on(mesh: Mesh, values: Any, defined: Array) -> Field:
-        name, location, components = field.name, field.location, field.components
-        return Field(mesh, name, values, location=location, components=components, defined=defined)
-
-    old, side = field.mesh, "nodes" if field.location == "nodes" else "cells"
-    # Its owner may have replaced its arrays since it was made.
-    field = on(old, field.values, field.defined)
-    mover = Mover(old._comm, getattr(old, side), getattr(mesh, side))
-    if not isinstance(field.values, dict):
-        return on(mesh, mover(field.values), mover(field.defined))
-    values = {}
+    Each rank passes the field on its old subdomain, and gets it on its new one, ghosts included.
+    """
+    old, field = field.mesh, field._checked_copy()
+    side = "nodes" if field.location == "nodes" else "cells"
+    mover, blocks = Mover(old._comm, getattr(old, side), getattr(mesh, side)), local_blocks(field)
+    if side == "nodes":
+        return Field._of_blocks(mesh, field._info(), {NODES: blocks[NODES].map(mover)})
     for kind, first in first_ids(old.cells.totals).items():
         ranges = old.cells.slices[kind], mesh.cells.slices[kind]
-        values[kind] = mover.of_range(*ranges, first, old.cells.totals[kind])(field.values[kind])
-    return on(mesh, values, mover(field.defined))
+        blocks[kind] = blocks[kind].map(mover.of_range(*ranges, first, old.cells.totals[kind]))
+    return Field._of_blocks(mesh, field._info(), blocks)

@@ -2,7 +2,6 @@
 
 from functools import partial
 
-from parmesh.arrays import join
 from parmesh.fields.blocks import local_blocks
 from parmesh.fields.field import Field, Result
 from parmesh.fields.info import FieldInfo
@@ -24,9 +23,7 @@ def as_reals(result: Result, alarms: list[str]) -> Result:
             "MED to keep every digit"
         )
         alarms.extend([alarm] * (alarm not in alarms))
-        values = {key: block.as_reals().values for key, block in blocks.items()}
-        shaped = values if info.location == "cell_nodes" else join([*values.values()])
-        return Field._adopt(field.mesh, info, shaped, field.defined)
+        return Field._of_blocks(field.mesh, info, {k: b.as_reals() for k, b in blocks.items()})
 
     rounded = Result(result.mesh, result.name)
     rounded.skipped = result.skipped

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from parmesh.fields.info import LOCATIONS, FieldInfo, Step, checked_name
+from parmesh.fields.quadrature import Rules
 from parmesh.formats.med.hdf import Item
 from parmesh.formats.med.tables import NAME, SHORT_NAME
 
@@ -45,19 +46,6 @@ class Stamp:
 
 
 @dataclass(frozen=True)
-class Rule:
-    """Gauss points that lie on the nodes of a cell, as a file declares them."""
-
-    name: bytes
-    # The coordinates of the reference cell's nodes and of the points, axis by axis.
-    nodes: tuple[float, ...]
-    points: tuple[float, ...]
-    weights: tuple[float, ...]
-    # For each of our nodes, the point that lies on it.
-    places: tuple[int, ...]
-
-
-@dataclass(frozen=True)
 class Entry:
     """A field as a file declares it. The same on every rank."""
 
@@ -72,8 +60,12 @@ class Entry:
     dtype: np.dtype[Any]
     # By order number.
     stamps: dict[int, Stamp]
-    # By order number and cell type, where values at the nodes of cells are at Gauss points.
-    rules: dict[tuple[int, str], Rule] = field(default_factory=dict)
+    # By order number and cell type, the rules of the Gauss points. Values at the nodes of cells
+    # have one too, if the file gives them as Gauss points that lie on the nodes.
+    rules: dict[tuple[int, str], Rules] = field(default_factory=dict)
+    # If these are the Gauss points of a field that lies at other locations too: that field's name.
+    # They are written into it again, after its own steps.
+    part_of: bytes = b""
 
 
 def split_name(stored: str, results: Collection[str] = ()) -> tuple[str, str]:

@@ -12,6 +12,7 @@ import numpy as np
 from h5py import h5g
 
 from parmesh.fields.info import LOCATIONS, FieldInfo, Step
+from parmesh.fields.quadrature import Quadrature, Rules
 from parmesh.formats.med.field_entry import (
     NO_STEP,
     NOTE,
@@ -22,8 +23,10 @@ from parmesh.formats.med.field_entry import (
     noted_step,
     split_name,
 )
+from parmesh.formats.med.field_rules import centre_rule, in_order
 from parmesh.formats.med.field_segments import (
-    GAUSS_POINTS,
+    NO_RULE,
+    KnownRules,
     Segment,
     is_empty,
     is_meshios,
@@ -99,17 +102,21 @@ def list_fields(top: Item, mesh: str, variable: str | None = None) -> Catalogue:
     catalogue, fields = Catalogue(), top.get("CHA")
     if fields is None:
         return catalogue
-    support = read_support(top, mesh)
+    support, known = read_support(top, mesh), KnownRules()
     catalogue.not_carried += unread_attributes(fields)
     results = {split_name(_printable(decode(name)))[0] for name in fields.names()}
     for name, group in _members(fields):
         if not isinstance(group.id, h5g.GroupID):
             catalogue.not_carried.append(place(fields, name))
         elif _is_old(group) or group.text("MAI") == mesh:
-            steps = _steps(top, group, mesh, support, catalogue.not_carried)
+            steps = _steps(top, group, mesh, support, known, catalogue.not_carried)
             if steps or not _is_old(group):
                 names = split_name(_printable(decode(name)), results)
                 _add_field(catalogue, name, names, group, steps, variable, support)
+    # Fields at Gauss points come last, so that the others have the same places with or without.
+    catalogue.fields = dict(
+        sorted(catalogue.fields.items(), key=lambda item: item[1].entry.info.location == "gauss")
+    )
     return catalogue
 
 
@@ -136,7 +143,7 @@ def _width(group: Item) -> int:
 
 
 def _steps(
-    top: Item, group: Item, mesh: str, support: Support, not_carried: list[str]
+    top: Item, group: Item, mesh: str, support: Support, known: KnownRules, not_carried: list[str]
 ) -> list[_StoredStep]:
     """The steps on `mesh`, by number and iteration."""
     not_carried += unread_attributes(group, _OF_FIELD)
@@ -165,11 +172,12 @@ def _steps(
         if is_empty(values):
             return
         not_carried.extend(unread(values, _OF_VALUES, ["CO"]))
-        segment = read_segment(top, entity, values, profile, width, support.apart)
+        segment = read_segment(top, entity, values, profile, width, support.apart, known)
         if isinstance(segment, str):
             step.unusable.add(segment)
         else:
-            not_carried.extend(unread_attributes(values["CO"], _OF_VALUES))
+            if not segment.fault:
+                not_carried.extend(unread_attributes(values["CO"], _OF_VALUES))
             step.segments.append(replace(segment, by_point=by_point))
 
     if _is_old(group):
@@ -208,11 +216,15 @@ def _add_field(
         catalogue.alarms.append((result, f"field {decode(name)} {text}"))
 
     unusable = sorted({place for step in steps for place in step.unusable})
-    for step in steps if GAUSS_POINTS in unusable else ():
+    for step in steps if NO_RULE in unusable else ():
         # Cells with a single Gauss point may come with no localisation.
         step.segments = [segment for segment in step.segments if segment.location != "cells"]
+    declared = noted[1].location if noted else None
+    _unite_gauss_points(steps, declared)
     _unite_points(steps)
     found = {segment.location for step in steps for segment in step.segments}
+    # A part may hold only the Gauss points of a field that lies at two locations.
+    found |= {declared} if declared and "gauss" in found else set()
     locations = [each for each in LOCATIONS if each in found]
     usable = any(_LATER not in step.unusable for step in steps)
     locations = locations or ([noted[1].location] if noted and usable else [])
@@ -242,8 +254,9 @@ def _add_field(
             order: mine
             for order, step in sorted(numbered.items())
             if (mine := [segment for segment in step.segments if segment.location == location])
-            or not (step.segments or ending)
+            or not (ending or (step.segments and "gauss" not in found))
         }
+        rules = _rules(segments)
         shown = tuple(_step(order, numbered[order], variable) for order in segments)
         stored_names = _texts(group, "NOM")
         components = noted[1].components if noted else _component_names(label, stored_names)
@@ -258,11 +271,56 @@ def _add_field(
             steps[0].time_unit.split(b"\0")[0].rstrip()[:SHORT_NAME],
             _value_type([segment for each in segments.values() for segment in each]),
             {order: numbered[order].stamp for order in segments},
-            {(order, p.key): p.rule for order, each in segments.items() for p in each if p.rule},
+            rules if location == "gauss" else {key: each[:1] for key, each in rules.items()},
+            fit(decode(name), NAME) if ending and location == "gauss" else b"",
         )
-        if any(p.rule != entry.rules.get((n, p.key)) for n, each in segments.items() for p in each):
+        if location != "gauss" and any(
+            (p.rule,) != entry.rules.get((order, p.key), (None,))
+            for order, each in segments.items()
+            for p in each
+        ):
             catalogue.not_carried.append(f"all but one Gauss rule for each type in {decode(name)}")
         catalogue.fields[result, entry.info.name] = StoredField(entry, segments)
+
+
+def _rules(segments: dict[int, list[Segment]]) -> dict[tuple[int, str], Rules]:
+    """The rules of each order number and cell type that has some."""
+    found: dict[tuple[int, str], list[Quadrature]] = {}
+    for order, each in segments.items():
+        for segment in each:
+            if segment.rule:
+                found.setdefault((order, segment.key), []).append(segment.rule)
+    return {key: in_order(rules) for key, rules in found.items()}
+
+
+def _unite_gauss_points(steps: list[_StoredStep], declared: str | None) -> None:
+    """In a field at Gauss points, take the other values on cells for Gauss points too.
+
+    Some rules have their points on the nodes, and cells with one point may come with no rule.
+    `declared` is the field's location, if parmesh wrote it.
+    """
+    every = [segment for step in steps for segment in step.segments]
+    if declared != "gauss":
+        if declared or all(segment.location != "gauss" for segment in every):
+            return
+        if any(p.location in ("nodes", "cell_nodes") and not p.rule for p in every):
+            return
+        # A cell cannot have both, so such a field lies at two locations.
+        for step in steps:
+            plain = [segment for segment in step.segments if segment.location == "cells"]
+            pairs = ((a, b) for a in plain for b in step.segments if b.rule and a.key == b.key)
+            if any(None in (a.profile, b.profile) or a.profile == b.profile for a, b in pairs):
+                return
+    centres = {p.key: centre_rule(p.key) for p in every if p.location == "cells"}
+
+    def united(segment: Segment) -> Segment:
+        if segment.location != "cells" and not segment.rule:
+            return segment
+        points, rule = tuple(range(len(segment.points))), segment.rule or centres[segment.key]
+        return replace(segment, location="gauss", points=points, rule=rule)
+
+    for step in steps:
+        step.segments = [united(segment) for segment in step.segments]
 
 
 def _unite_points(steps: list[_StoredStep]) -> None:
@@ -270,7 +328,8 @@ def _unite_points(steps: list[_StoredStep]) -> None:
     others = {p.location for step in steps for p in step.segments if p.key != "POI1"}
     for step in steps if "cell_nodes" in others and "cells" not in others else ():
         step.segments = [
-            replace(p, location="cell_nodes") if p.key == "POI1" else p for p in step.segments
+            replace(p, location="cell_nodes") if (p.key, p.location) == ("POI1", "cells") else p
+            for p in step.segments
         ]
 
 

@@ -13,11 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from parmesh.arrays import Array, chunks, join
+from parmesh.arrays import Array, chunks
 from parmesh.errors import InputError
 from parmesh.fields.blocks import NODES, Block, Blocks, exceeds_reals
 from parmesh.fields.field import Field
 from parmesh.fields.info import FieldInfo
+from parmesh.fields.quadrature import most_points
 from parmesh.formats.med.field_entry import ABSENT
 from parmesh.formats.med.field_layout import StoredField
 from parmesh.formats.med.field_segments import Segment
@@ -48,24 +49,37 @@ def mesh_totals(mesh: Mesh) -> Totals:
 
 
 def check_sizes(path: str, stored: StoredField, order: int, totals: Totals) -> None:
-    """Raise unless a step fits a mesh, as far as its sizes tell. Not collective."""
+    """Raise unless a listed step fits a mesh, as far as its sizes tell. Not collective.
+
+    Values at Gauss points are left to `check_step`, so that they never bar the other fields.
+    """
+    if stored.entry.info.location != "gauss":
+        check_step(path, stored, order, totals)
+
+
+def check_step(path: str, stored: StoredField, order: int, totals: Totals) -> None:
+    """Raise if a step that is to be read is damaged, or does not fit a mesh. Not collective."""
     for segment in stored.segments[order]:
+        if segment.fault:
+            raise InputError(segment.fault)
         total = totals.get(segment.key, 0)
         if segment.rows and segment.rows.first + segment.rows.count <= total:
             total = segment.rows.count
         if not total or (segment.profile is None and segment.count != total):
             raise InputError(
                 f"{path}: field {decode(stored.entry.name)} has values on {segment.count} "
-                f"{_entries(segment)}, but the mesh has {total}; read the mesh that it was made on"
+                f"{_entries(segment)}{_with_points(segment)}, but the mesh has {total}; read "
+                "the mesh that it was made on"
             )
 
 
 def read_blocks(source: Source, stored: StoredField, order: int, totals: Totals) -> Blocks:
     """A step in global order, in even ranges of the nodes or of each cell type. Collective.
 
-    A field of 64-bit integers stays one.
+    Each rank gets the rows `Ranges.even(comm, total)` of each block. A field of 64-bit integers
+    stays one.
     """
-    check_sizes(source.path, stored, order, totals)
+    check_step(source.path, stored, order, totals)
     at_nodes = stored.entry.info.location == "nodes"
     keys = [key for key in totals if (key == NODES) == at_nodes]
     return {key: _read_block(source, stored, order, key, totals[key]) for key in keys}
@@ -79,13 +93,7 @@ def field_on(mesh: Mesh, info: FieldInfo, shares: Blocks) -> Field:
     ):
         shares.update({key: block.as_reals() for key, block in shares.items()})
     blocks = {key: _onto_mesh(mesh, key, shares.pop(key), totals[key]) for key in list(shares)}
-    nothing = np.zeros((0, len(info.components)), bool)
-    defined = join([nothing, *(block.defined for block in blocks.values())])
-    values = {key: block.values for key, block in blocks.items()}
-    if info.location == "cell_nodes":
-        return Field._adopt(mesh, info, values, defined)
-    table = join([*values.values()] or [nothing.astype(float)])
-    return Field._adopt(mesh, info, table, defined)
+    return Field._of_blocks(mesh, info, blocks)
 
 
 def _onto_mesh(mesh: Mesh, key: str, share: Block, total: int) -> Block:
@@ -98,10 +106,12 @@ def _onto_mesh(mesh: Mesh, key: str, share: Block, total: int) -> Block:
         ids = cells.global_ids[cells.slices[key]] - first_ids(cells.totals)[key]
     ranges = Ranges.even(comm, total)
     mine = share.map(lambda rows: np.empty((len(ids), *rows.shape[1:]), rows.dtype))
-    size = max(1, _ROUND_BYTES // (share.values.itemsize * prod(share.values.shape[1:])))
+    size = max(1, _ROUND_BYTES // max(1, share.values.itemsize * prod(share.values.shape[1:])))
     for rows in chunks(comm.max(len(ids)), size):
         lookup = Lookup(comm, ranges, ids[rows])
         mine.values[rows], mine.defined[rows] = lookup.get(share.values), lookup.get(share.defined)
+        if mine.rule_indices is not None and share.rule_indices is not None:
+            mine.rule_indices[rows] = lookup.get(share.rule_indices)
     return mine
 
 
@@ -109,33 +119,48 @@ def _entries(segment: Segment) -> str:
     return "nodes" if segment.key == NODES else f"{segment.key} cells"
 
 
+def _with_points(segment: Segment) -> str:
+    rule = segment.rule
+    return f" if each has the {len(rule.weights)} points of the rule {rule.name}" if rule else ""
+
+
 def _read_block(source: Source, stored: StoredField, order: int, key: str, total: int) -> Block:
     comm, info, width = source.comm, stored.entry.info, len(stored.entry.components)
     ranges = Ranges.even(comm, total)
+    rules = stored.entry.rules.get((order, key), ()) if info.location == "gauss" else ()
     points = CELL_TYPES[key].nodes if info.location == "cell_nodes" else 1
+    points = most_points(rules) if info.location == "gauss" else points
     segments = [segment for segment in stored.segments[order] if segment.key == key]
     dtype = np.dtype(np.int64 if stored.entry.dtype == np.int64 and not info.is_complex else float)
-    if len(segments) == 1 and segments[0].profile is None and segments[0].count == total:
-        values, laid = _rows(source, segments[0], ranges, width, dtype), np.ones(ranges.count, bool)
+    # The index of each row's rule, or 0 if there is none; -1 where the row has no values.
+    indices = np.full(ranges.count, -1, np.int32)
+    whole = len(segments) == 1 and segments[0].profile is None and segments[0].count == total
+    if whole and len(rules) < 2:
+        values, indices[:] = _rows(source, segments[0], ranges, width, dtype), 0
     else:
         values = np.full((ranges.count, points, width), ABSENT, np.int64).view(dtype)
-        laid = np.zeros(ranges.count, bool)
         for segment in segments:
-            laid[_lay(source, segment, ranges, values)] = True
+            index = rules.index(segment.rule) if rules else 0
+            _lay(source, segment, ranges, values[:, : len(segment.points)], indices, index)
     if dtype.kind == "i":
-        values[~laid] = 0
-        defined = np.repeat(laid[:, None], width, axis=1)
+        defined = np.repeat(indices[:, None] >= 0, width, axis=1)
     else:
-        defined = values[:, 0, :: 1 + info.is_complex].view(np.int64) != ABSENT
-        if not defined.all():
+        defined = (values[:, :1, :: 1 + info.is_complex].view(np.int64) != ABSENT).any(axis=1)
+        if len(rules) > 1 or not defined.all():
             np.copyto(values, np.nan, where=values.view(np.int64) == ABSENT)
     if info.is_complex:
         values = values.view(complex)
-    return Block(values if info.location == "cell_nodes" else values[:, 0], defined)
+    values = values[:, 0] if info.location in ("nodes", "cells") else values
+    block = Block(values, defined, rules, np.maximum(indices, 0) if len(rules) > 1 else None)
+    if dtype.kind == "i":
+        np.copyto(values, 0, where=~block.present())
+    return block
 
 
-def _lay(source: Source, segment: Segment, ranges: Ranges, values: Array) -> Array:
-    """Put a segment into `values`, this rank's `ranges` of rows, and return the rows that it fills.
+def _lay(
+    source: Source, segment: Segment, ranges: Ranges, values: Array, indices: Array, index: int
+) -> None:
+    """Put a segment into `values`, this rank's `ranges` of rows, and its rule's index in `indices`.
 
     Other segments may lie there already.
     """
@@ -152,13 +177,14 @@ def _lay(source: Source, segment: Segment, ranges: Ranges, values: Array) -> Arr
         before = table[at]
         table[at] = bits
         clash = (table[at] != bits) | ((before != ABSENT) & (before != bits))
+        clash[(indices[at] >= 0) & (indices[at] != index)] = True
+        indices[at] = index
         if clash.any():
             raise InputError(
                 f"{source.path}: {decode(segment.values.path)}: gives entry "
                 f"{ranges.start + at[np.argwhere(clash)[0, 0]] + 1} of the {_entries(segment)} two "
                 "different values; export the result again"
             )
-    return places
 
 
 def _rows(

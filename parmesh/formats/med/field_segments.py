@@ -4,14 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from parmesh.errors import InputError
 from parmesh.fields.blocks import NODES
+from parmesh.fields.quadrature import Quadrature
 from parmesh.formats.med import tables
 from parmesh.formats.med.entities import SIDES, Rows
-from parmesh.formats.med.field_entry import NO_PROFILE, Rule
+from parmesh.formats.med.field_entry import NO_PROFILE
+from parmesh.formats.med.field_rules import points_on_nodes, read_rule
 from parmesh.formats.med.hdf import Column, Item, decode
 from parmesh.mesh.cell_types import CELL_TYPES
 
-GAUSS_POINTS = "at Gauss points"
+NO_RULE = "at Gauss points that the file does not describe"
+# The rules that have been read from one file, by name, cell type and entity.
+KnownRules = dict[tuple[bytes, str, str], Quadrature]
 
 
 @dataclass(frozen=True)
@@ -25,23 +30,32 @@ class Segment:
     values: Column
     # The nodes or cells, from 1; None for all of them in order.
     profile: Column | None
-    # Where each of our nodes is among the points stored for a cell.
+    # Where each of our nodes, or each Gauss point, is among the points stored for a cell.
     points: tuple[int, ...]
     # A component has the first point of all cells, then the second: meshio's way, not MED's.
     by_point: bool = False
     # Where the faces or edges of its type are stored apart, the rows that it counts in.
     rows: Rows | None = None
-    rule: Rule | None = None
+    rule: Quadrature | None = None
+    # Why values at Gauss points are damaged. It is raised when they are asked for, so that the
+    # file's other fields can be read.
+    fault: str = ""
 
 
 def read_segment(
-    top: Item, entity: bytes, group: Item, profile: bytes, width: int, apart: dict[str, Rows | None]
+    top: Item,
+    entity: bytes,
+    group: Item,
+    profile: bytes,
+    width: int,
+    apart: dict[str, Rows | None],
+    known: KnownRules,
 ) -> Segment | str:
     """The values in `group` with `width` components, or else where they lie that we cannot use.
 
     `entity` is a name such as NOE or MAI.TE4, and `profile` that of a profile, or blank.
     `apart` has the rows of the entities that are not simply all cells of their type, or None for
-    those that the mesh is read without.
+    those that the mesh is read without. Rules that are read join the `known` ones.
     """
     side, _, shape = decode(entity).partition(".")
     cells = f"MAI.{shape}" if side == "NOE" else decode(entity)
@@ -49,30 +63,50 @@ def read_segment(
     if (side, shape) != ("NOE", "") and not readable:
         return f"on entities of the unsupported type {decode(entity)}"
     key, stored_points = tables.KINDS.get(shape, NODES), group.integer("NGA", 1)
-    rule = group.raw_text("GAU").split(b"\0")[0].rstrip()
-    gauss = None
-    if key == NODES or (side in SIDES and not rule and stored_points == 1):
-        location, points = "cells" if key else "nodes", [0]
-    else:
-        nodes = CELL_TYPES[key].nodes
-        # Layered shells have a localisation with several points for each node.
-        layered = rule and stored_points > nodes
-        at_nodes = (side == "NOE" and not layered) or rule == b"MED_GAUSS_ELNO"
-        if not at_nodes and (gauss := _rule_on_nodes(top, rule, key)) is None:
-            return GAUSS_POINTS
-        location, points = "cell_nodes", list(gauss.places) if gauss else tables.columns(key)
+    name, rows = group.raw_text("GAU").split(b"\0")[0].rstrip(), apart.get(cells)
 
-    item, members = group["CO"], _profile(top, group, profile)
-    values, row = item.column("fiu"), len(points) * width
-    count = members.length if members else values.length // row
-    if values.length != count * row or stored_points not in (1, len(points)):
-        raise item.fault(
-            f"sizes disagree: {values.length} values are stored for {count} entries with "
-            f"{stored_points} points and {width} components; export the result again"
-        )
-    return Segment(
-        location, key, count, values, members, tuple(points), False, apart.get(cells), gauss
-    )
+    def segment(location: str, points: list[int], rule: Quadrature | None = None) -> Segment:
+        item, members = group["CO"], _profile(top, group, profile)
+        values, row = item.column("fiu"), len(points) * width
+        count = members.length if members else values.length // row
+        if rule and group.integer("NGA", len(points)) != len(points):
+            raise group.fault(
+                f"declares {stored_points} Gauss points in a cell, but its rule {rule.name} has "
+                f"{len(points)}; export the result again"
+            )
+        if values.length != count * row or stored_points not in (1, len(points)):
+            raise item.fault(
+                f"sizes disagree: {values.length} values are stored for {count} entries with "
+                f"{len(points) if rule else stored_points} points and {width} components; export "
+                "the result again"
+            )
+        return Segment(location, key, count, values, members, tuple(points), False, rows, rule)
+
+    if key == NODES or (side in SIDES and not name and stored_points == 1):
+        return segment("cells" if key else "nodes", [0])
+    # Layered shells have a localisation with several points for each node.
+    layered = name and stored_points > CELL_TYPES[key].nodes
+    at_nodes = name == b"MED_GAUSS_ELNO" or (side == "NOE" and not layered)
+    if CELL_TYPES[key].is_poly and (at_nodes or shape != tables.GROUP_NAMES[key]):
+        return f"within each cell of {decode(entity)}"
+    if at_nodes:
+        return segment("cell_nodes", tables.columns(key))
+    if not name:
+        return NO_RULE
+    try:
+        if (name, key, side) not in known:
+            if (stored := _member(top, "GAUSS", name)) is None:
+                raise group.fault(f"its rule {decode(name)} is missing; export the result again")
+            if stored.text("NOM"):
+                return "at Gauss points in the section of a structural element"
+            known[name, key, side] = read_rule(stored, key, side == "NOE")
+        rule = known[name, key, side]
+        if places := points_on_nodes(rule):
+            return segment("cell_nodes", places, rule)
+        return segment("gauss", list(range(len(rule.weights))), rule)
+    except InputError as error:
+        nothing = Column(group.path, 0, np.dtype(float))
+        return Segment("gauss", key, 0, nothing, None, (), fault=str(error))
 
 
 def is_empty(group: Item) -> bool:
@@ -106,19 +140,3 @@ def _profile(top: Item, group: Item, name: bytes) -> Column | None:
     if profile is None:
         raise group.fault(f"its profile {decode(name)} is missing; export the result again")
     return profile["PFL"].column("iu")
-
-
-def _rule_on_nodes(top: Item, name: bytes, kind: str) -> Rule | None:
-    """A localisation, if it has one point on each node and no other."""
-    rule, count = _member(top, "GAUSS", name), CELL_TYPES[kind].nodes
-    if rule is None or rule.integer("NBR", 0) != count:
-        return None
-    nodes, points, weights = (rule[each].read("f") for each in ("COO", "GAU", "VAL"))
-    if not len(nodes) or len(nodes) != len(points) or len(nodes) % count or len(weights) != count:
-        return None
-    close = np.isclose(nodes.reshape(-1, count, 1), points.reshape(-1, 1, count), atol=1e-6)
-    meets = close.all(axis=0)
-    if not ((meets.sum(axis=0) == 1).all() and (meets.sum(axis=1) == 1).all()):
-        return None
-    places = meets.argmax(axis=1)[tables.columns(kind)]
-    return Rule(name, *(tuple(each.tolist()) for each in (nodes, points, weights, places)))

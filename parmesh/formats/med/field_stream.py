@@ -10,7 +10,7 @@ from parmesh.fields.field import Field, Result
 from parmesh.formats.fitting import listed
 from parmesh.formats.med.field_entry import Entry
 from parmesh.formats.med.field_layout import list_fields, mesh_names
-from parmesh.formats.med.field_reader import field_on, read_blocks, slab_totals
+from parmesh.formats.med.field_reader import check_step, field_on, read_blocks, slab_totals
 from parmesh.formats.med.field_writer import plan_results
 from parmesh.formats.med.hdf import decode
 from parmesh.formats.med.source import open_source
@@ -96,6 +96,9 @@ def open_fields(
             )
         catalogue = source.inspect(lambda top: list_fields(top, name))
         stored = {each.entry.name: each for each in catalogue.fields.values()}
+        for each in stored.values():
+            for order in each.segments:
+                check_step(path, each, order, totals)
         yield FieldStream(
             [each.entry for each in stored.values()],
             lambda entry, order: read_blocks(source, stored[entry.name], order, totals),

@@ -8,7 +8,6 @@ and cells. The sink may be closed and opened again between steps.
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from itertools import chain, count
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from parmesh.errors import OptionError, OutputError
 from parmesh.fields.blocks import Block, Blocks, local_blocks
 from parmesh.fields.field import Field, Result
 from parmesh.fields.info import FieldInfo
+from parmesh.fields.quadrature import Quadrature
 from parmesh.formats.hdf5.sink import Attributes, Sink, integer_type
 from parmesh.formats.med import tables
 from parmesh.formats.med.field_entry import (
@@ -26,11 +26,11 @@ from parmesh.formats.med.field_entry import (
     NOTE,
     TYPE_CODES,
     Entry,
-    Rule,
     field_note,
     new_entry,
     step_note,
 )
+from parmesh.formats.med.field_rules import BY_NODE, PER_CELL, RuleWriter, points_on_nodes
 from parmesh.mesh.mesh import Mesh
 from parmesh.parallel.ranges import Ranges
 
@@ -87,7 +87,7 @@ def _entry(result: Result, info: FieldInfo, alarms: list[str]) -> Entry:
     if isinstance(read, Entry) and (read.result, read.info) == (result.name, info):
         return read
     entry = new_entry(result.name, info, alarms)
-    if isinstance(read, Entry) and read.info.location == info.location:
+    if isinstance(read, Entry) and read.info.location == info.location == "cell_nodes":
         entry = replace(entry, rules=read.rules)
     return replace(entry, dtype=np.dtype("i8")) if _needs_integers(result, info, alarms) else entry
 
@@ -102,7 +102,7 @@ def _needs_integers(result: Result, info: FieldInfo, alarms: list[str]) -> bool:
     def is_whole(block: Block) -> bool:
         # Integers have no NaN for a component that a node or cell lacks.
         rows = block.defined.any(axis=1)
-        values = block.values[rows]
+        values = block.values[np.broadcast_to(block.present(), block.values.shape)]
         fits = (
             values.dtype.kind == "i" or ((values == values.round()) & (abs(values) < 2**63)).all()
         )
@@ -125,30 +125,40 @@ class FieldWriter:
     """Writes the fields of one file, and shares its profiles between steps."""
 
     mesh_name: bytes
-    # By the size and the hash of their members.
-    _profiles: dict[tuple[int, int], bytes] = field(default_factory=dict)
-    # The name of each rule of Gauss points, by cell type and rule.
-    _rules: dict[tuple[str, Rule], bytes] = field(default_factory=dict)
-    _declared: set[bytes] = field(default_factory=set)
+    # By the size and the hash of their members, and whether they are for rows written apart.
+    _profiles: dict[tuple[int, int, bool], bytes] = field(default_factory=dict)
+    _rules: RuleWriter = field(default_factory=RuleWriter)
+    # The fields that the file has, by name.
+    _declared: dict[bytes, Entry] = field(default_factory=dict)
 
     def write(self, sink: Sink, entry: Entry, order: int, blocks: Blocks) -> None:
         """Write one step, whose rows are those of `blocks` on each rank in turn. Collective.
 
         A field's steps must come by ascending order number.
         """
-        top, stamp = b"/CHA/" + entry.name, entry.stamps[order]
-        if entry.name not in self._declared:
-            self._declared.add(entry.name)
-            sink.group(b"/CHA")
-            sink.group(top, self._declaration(entry), ordered=True)
+        stamp, host = entry.stamps[order], self._declared.get(entry.part_of)
+        joins = host is not None and _can_join(entry, host)
+        top = b"/CHA/" + (entry.part_of if joins else entry.name)
         path = top + b"/%020d%020d" % (stamp.number, stamp.iteration)
-        times: Attributes = {
-            "NDT": stamp.number, "NOR": stamp.iteration, "PDT": stamp.value, "RDT": -1, "ROR": -1,
-            NOTE: step_note(entry.info.step(order)),
-        }  # fmt: skip
-        sink.group(path, times)
+        if not joins:
+            if entry.name not in self._declared:
+                self._declared[entry.name] = entry
+                sink.group(b"/CHA")
+                sink.group(top, self._declaration(entry), ordered=True)
+            times: Attributes = {
+                "NDT": stamp.number, "NOR": stamp.iteration, "PDT": stamp.value, "RDT": -1,
+                "ROR": -1, NOTE: step_note(entry.info.step(order)),
+            }  # fmt: skip
+            sink.group(path, times)
+        # Each profile holds one dataset, so values that join others of a cell type need their own.
+        apart = joins and host is not None and host.info.location != "nodes"
         for key, block in blocks.items():
-            self._write_block(sink, path, entry, key, block, entry.rules.get((order, key)))
+            if entry.info.location != "gauss":
+                (rule,) = entry.rules.get((order, key), (None,))
+                rows = np.flatnonzero(block.defined.any(axis=1))
+                self._write_rows(sink, path, entry, key, block, rows, rule, False)
+            for rule, rows in block.by_rule():
+                self._write_rows(sink, path, entry, key, block, rows, rule, apart)
 
     def _declaration(self, entry: Entry) -> Attributes:
         return {
@@ -161,48 +171,51 @@ class FieldWriter:
             NOTE: field_note(entry),
         }
 
-    def _write_block(
-        self, sink: Sink, step: bytes, entry: Entry, key: str, block: Block, rule: Rule | None
+    def _write_rows(
+        self,
+        sink: Sink,
+        step: bytes,
+        entry: Entry,
+        key: str,
+        block: Block,
+        rows: Array,
+        rule: Quadrature | None,
+        apart: bool,
     ) -> None:
-        ranges, profile = Ranges.of_counts(sink.comm, len(block.values)), NO_PROFILE
-        rows = None if block.defined.all() else np.flatnonzero(block.defined.any(axis=1))
-        kept = Ranges.of_counts(sink.comm, ranges.count if rows is None else len(rows))
+        """Write some ascending rows of a block as one dataset, with a profile unless they are all.
+
+        If `apart`, they get a profile in any case, and one that only such rows use.
+        """
+        form = rule._form if rule else ""
+        if rule and form != PER_CELL:
+            # Also in a part that has no such cells, so that all parts agree on the names.
+            self._rules.name(key, rule)
+        ranges = Ranges.of_counts(sink.comm, len(block.values))
+        kept, profile = Ranges.of_counts(sink.comm, len(rows)), NO_PROFILE
         if not kept.total:
             return
-        if kept.total < ranges.total:
-            ids = ranges.ids() if rows is None else rows + ranges.start
-            profile = self._profile(sink, kept, ids + 1, ranges.total)
-        entity, gauss, points = tables.entity_name(key), b"", [0]
-        if rule:
-            gauss, points = self._rule(sink, key, rule), list(rule.places)
-        elif entry.info.location == "cell_nodes":
-            entity, points = f"NOE.{tables.GROUP_NAMES[key]}", tables.columns(key)
+        if kept.total < ranges.total or apart:
+            profile = self._profile(sink, kept, rows + (ranges.start + 1), ranges.total, apart)
+        location, gauss, points = entry.info.location, b"", np.arange(1)
+        if location == "cell_nodes":
+            points = np.argsort((rule and points_on_nodes(rule)) or tables.columns(key))
+        if rule and form != PER_CELL:
+            gauss = self._rules.write(sink, key, rule)
+            points = np.arange(len(rule.weights)) if location == "gauss" else points
+        by_node = form == BY_NODE or (location == "cell_nodes" and not rule)
+        entity = f"NOE.{tables.GROUP_NAMES[key]}" if by_node else tables.entity_name(key)
         path = step + b"/" + entity.encode()
         sink.group(path, {"GAU": gauss, "PFL": profile})
         path += b"/" + profile
         # With a profile too, this counts all nodes or cells of the type.
         sink.group(path, {"GAU": gauss, "NBR": ranges.total, "NGA": len(points)})
-        rows = np.arange(ranges.count) if rows is None else rows
-        theirs = np.argsort(points)
-        sink.array(path + b"/CO", kept, rows, None, lambda r: _stored(block, r, theirs, entry))
+        sink.array(path + b"/CO", kept, rows, None, lambda r: _stored(block, r, points, entry))
 
-    def _rule(self, sink: Sink, kind: str, rule: Rule) -> bytes:
-        if (kind, rule) not in self._rules:
-            # Fields from two files may have different rules of one name.
-            tries = chain([rule.name[: tables.NAME]], (b"GAUSS_%d" % n for n in count(1)))
-            name = next(each for each in tries if each not in self._rules.values())
-            self._rules[kind, rule], path, size = name, b"/GAUSS/" + name, len(rule.weights)
-            about = {"DIM": len(rule.nodes) // size, "GEO": tables.geometry_code(kind), "NBR": size}
-            sink.group(b"/GAUSS")
-            sink.group(path, {**about, "INM": b""})
-            sink.constant(path + b"/COO", np.array(rule.nodes))
-            sink.constant(path + b"/GAU", np.array(rule.points))
-            sink.constant(path + b"/VAL", np.array(rule.weights))
-        return self._rules[kind, rule]
-
-    def _profile(self, sink: Sink, ranges: Ranges, members: Array, total: int) -> bytes:
+    def _profile(
+        self, sink: Sink, ranges: Ranges, members: Array, total: int, apart: bool
+    ) -> bytes:
         digest = sink.comm.sum(scramble(members).sum(keepdims=True))
-        key = ranges.total, int(digest[0])
+        key = ranges.total, int(digest[0]), apart
         if key not in self._profiles:
             self._profiles[key] = b"PROFILE_%d" % (len(self._profiles) + 1)
             path = b"/PROFILS/" + self._profiles[key]
@@ -210,6 +223,12 @@ class FieldWriter:
             sink.group(path, {"NBR": ranges.total})
             sink.array(path + b"/PFL", ranges, members.astype(integer_type(total)))
         return self._profiles[key]
+
+
+def _can_join(entry: Entry, host: Entry) -> bool:
+    """Whether values at Gauss points fit the declaration and the steps of a field in the file."""
+    alike = (entry.components, entry.dtype) == (host.components, host.dtype)
+    return alike and entry.stamps.items() <= host.stamps.items()
 
 
 def _stored(block: Block, rows: Array, points: Array, entry: Entry) -> Array:

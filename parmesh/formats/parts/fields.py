@@ -1,16 +1,19 @@
 """The fields in a folder of parts, put together in global order."""
 
 import os
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from parmesh.arrays import Array
 from parmesh.errors import InputError
 from parmesh.fields.blocks import Block, Blocks
 from parmesh.formats.access import Stamp, stamp_of
 from parmesh.formats.med.field_entry import Entry
 from parmesh.formats.med.field_layout import Catalogue, StoredField, list_fields
 from parmesh.formats.med.field_reader import Totals, read_blocks
+from parmesh.formats.med.field_rules import in_order
 from parmesh.formats.med.field_stream import FieldStream
 from parmesh.formats.med.hdf import decode
 from parmesh.formats.med.source import open_source
@@ -20,7 +23,7 @@ from parmesh.formats.parts.stored import Stored
 
 
 @dataclass
-class _Holder:
+class _PartFields:
     """What is kept of a part to read its fields later."""
 
     path: str
@@ -34,14 +37,14 @@ class _Holder:
 
 
 @dataclass
-class _Seen:
+class _DeclaredField:
     """A field as some parts declare it."""
 
     entry: Entry
     # Only a part with values tells their type.
     has_values: bool
 
-    def joined(self, other: "_Seen", folder: str) -> "_Seen":
+    def joined(self, other: "_DeclaredField", folder: str) -> "_DeclaredField":
         ours, theirs = self.entry, other.entry
         if replace(ours.info, steps=()) != replace(theirs.info, steps=()):
             raise InputError(
@@ -52,14 +55,18 @@ class _Seen:
         info = replace(ours.info, steps=tuple(steps[order] for order in sorted(steps)))
         dtypes = [each.entry.dtype for each in (self, other) if each.has_values]
         dtype = np.result_type(*dtypes) if dtypes else ours.dtype
+        rules = theirs.rules | ours.rules
+        # A part has only the rules of its own cells.
+        for key in theirs.rules.keys() & ours.rules.keys() if info.location == "gauss" else ():
+            rules[key] = in_order(ours.rules[key] + theirs.rules[key])
         entry = replace(
             ours,
             info=info,
             dtype=dtype,
             stamps=theirs.stamps | ours.stamps,
-            rules=theirs.rules | ours.rules,
+            rules=rules,
         )
-        return _Seen(entry, self.has_values or other.has_values)
+        return _DeclaredField(entry, self.has_values or other.has_values)
 
 
 def stream_parts(stored: Stored, variable: str | None = None) -> FieldStream:
@@ -71,14 +78,14 @@ def stream_parts(stored: Stored, variable: str | None = None) -> FieldStream:
     if not comm.any(any(piece.has_fields for piece in stored.pieces)):
         return FieldStream()
     holders = [_holder(stored, piece, variable) for piece in stored.pieces]
-    seen: dict[bytes, _Seen] = {}
+    seen: dict[bytes, _DeclaredField] = {}
 
-    def note(name: bytes, new: _Seen) -> None:
+    def note(name: bytes, new: _DeclaredField) -> None:
         seen[name] = seen[name].joined(new, folder) if name in seen else new
 
     for holder in holders:
         for name, each in holder.fields.items():
-            note(name, _Seen(each.entry, any(each.segments.values())))
+            note(name, _DeclaredField(each.entry, any(each.segments.values())))
     mine = dict(seen), list(dict.fromkeys(text for holder in holders for text in holder.alarms))
     first, alarms = comm.broadcast(mine), list[str]()
     seen.clear()
@@ -92,7 +99,7 @@ def stream_parts(stored: Stored, variable: str | None = None) -> FieldStream:
     movers = {key: stored.mover(key) for key in stored.totals}
     readers, io = stored.readers, stored.io
 
-    def read(holder: _Holder, entry: Entry, order: int) -> Blocks:
+    def read(holder: _PartFields, entry: Entry, order: int) -> Blocks:
         held = holder.fields.get(entry.name)
         # The type of the values is that of the whole field, in every part.
         held = StoredField(entry, {order: held.segments.get(order, []) if held else []})
@@ -105,28 +112,34 @@ def stream_parts(stored: Stored, variable: str | None = None) -> FieldStream:
 
     def blocks(entry: Entry, order: int) -> Blocks:
         every = [read(holder, entry, order) for holder in holders]
-        return {
-            key: Block(
-                movers[key]([each[key].values for each in every]),
-                movers[key]([each[key].defined for each in every]),
-            )
-            for key in every[0]
-        }
+        return {key: _joined(movers[key], [each[key] for each in every]) for key in every[0]}
 
     lost = [each for holder in holders for each in holder.not_carried]
     lost = (
         [each for some in comm.allgather_objects(lost) for each in some] if comm.any(lost) else []
     )
-    entries = [each.entry for each in seen.values()]
+    # As in a file, fields at Gauss points come last.
+    entries = sorted((s.entry for s in seen.values()), key=lambda e: e.info.location == "gauss")
     return FieldStream(entries, blocks, list(dict.fromkeys(alarms)), lost)
 
 
-def _holder(stored: Stored, piece: Piece, variable: str | None) -> _Holder:
+def _joined(move: Callable[[Sequence[Array]], Array], blocks: list[Block]) -> Block:
+    """Collective: each rank passes a block for each of its parts, and gets an even range."""
+    indices = [block.rule_indices for block in blocks if block.rule_indices is not None]
+    return Block(
+        move([block.values for block in blocks]),
+        move([block.defined for block in blocks]),
+        blocks[0].rules,
+        move(indices) if indices else None,
+    )
+
+
+def _holder(stored: Stored, piece: Piece, variable: str | None) -> _PartFields:
     catalogue = Catalogue()
     if piece.has_fields:
         with open_source(stored.readers, piece.path, stored.io) as source:
             catalogue = source.inspect(lambda top: list_fields(top, piece.header.name, variable))
-    return _Holder(
+    return _PartFields(
         stored.readers.on_root(lambda: os.path.realpath(piece.path)),
         stored.readers.on_root(lambda: stamp_of(piece.path)),
         piece.record,

@@ -40,6 +40,14 @@ def with_components(chosen: Chosen, selection: Selection) -> Chosen:
     for result, info in chosen:
         lacking = [name for name in wanted if name not in info.components]
         has_some = len(lacking) < len(wanted)
+        # A field at Gauss points that nobody asked for by name never stops the others.
+        if (
+            lacking
+            and selection.kind in PLACES
+            and info.location == "gauss"
+            and not selection.fields
+        ):
+            continue
         if (lacking and selection.kind in PLACES) if has_some else selection.fields:
             raise OptionError(
                 f"field {info.name} has no component {listed(lacking)}; "
@@ -47,6 +55,8 @@ def with_components(chosen: Chosen, selection: Selection) -> Chosen:
             )
         if has_some:
             kept.append((result, info))
+    if not kept:
+        raise OptionError(f"no selected field has all of the components {listed(wanted)}")
     return kept
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from parmesh.arrays import Array, across, chunks, compact, take
-from parmesh.fields.blocks import NODES, Block, local_blocks
+from parmesh.fields.blocks import NODES, Block, local_blocks, means_alarm
 from parmesh.fields.field import Result
 from parmesh.fields.info import FieldInfo
 from parmesh.formats.views.spool import Kept, Spool
@@ -146,6 +146,7 @@ def load_values(series: Series, zone: Zone, version: str, spool: Spool) -> list[
     loaded = [Values(view, zone, version) for view in series.views]
     for order in info.orders:
         for key, block in local_blocks(series.result.field(info.name, order)).items():
+            block = block.cell_means() if info.location == "gauss" else block
             part = block.values.imag if series.imaginary else block.values.real
             for values in loaded:
                 columns = [info.components.index(name) for name in values.view.components]
@@ -158,6 +159,8 @@ def load_values(series: Series, zone: Zone, version: str, spool: Spool) -> list[
 def omissions(series: Series, loaded: Sequence[Values]) -> list[str]:
     """Alarms on what the views of a field cannot show. Collective."""
     mesh, steps, alarms = series.result.mesh, len(series.info.steps), []
+    if series.info.location == "gauss":
+        alarms.append(means_alarm(series.info.name))
     # For each view: 0 if it has no cell, 2 if some cell lacks a step, and otherwise 1.
     states = np.zeros(len(loaded), np.int32)
     for at, values in enumerate(loaded):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parmesh.arrays import Array
+from parmesh.arrays import Array, join
 from parmesh.fields.blocks import local_blocks
 from parmesh.fields.field import Field
 from parmesh.fields.info import FieldInfo
@@ -55,7 +55,11 @@ def local_values(field: Field) -> Array:
     """A row per local node or cell, right where owned. Collective.
 
     A field at the nodes of each cell gives each node the mean over the cells that have a value.
+    A field at Gauss points gives each cell the weighted mean of its points.
     """
+    if field.location == "gauss":
+        means = [block.cell_means().values for block in local_blocks(field).values()]
+        return join(means or [np.zeros(field.defined.shape)])
     if field.location != "cell_nodes":
         values: Array = field.values
         return values
@@ -63,13 +67,16 @@ def local_values(field: Field) -> Array:
     sums = np.zeros((len(nodes), len(field.components)), complex if field.is_complex else float)
     counts = np.zeros(sums.shape)
     for kind, block in local_blocks(field).items():
-        rows = cells._owned_rows(kind)
+        rows, block_nodes = cells._owned_rows(kind), cells.blocks[kind]
+        # Polygons and polyhedra have no such values.
+        if not isinstance(block_nodes, np.ndarray):
+            continue
         for column in range(sums.shape[1]):
             kept = block.defined[rows, column]
-            at = cells.blocks[kind][rows][kept].ravel()
+            at = block_nodes[rows][kept].ravel()
             np.add.at(sums[:, column], at, block.values[rows, :, column][kept].ravel())
             counts[:, column] += np.bincount(at, minlength=len(nodes))
     nodes.halo.add_up(sums)
     nodes.halo.add_up(counts)
-    means: Array = np.divide(sums, counts, out=np.full_like(sums, np.nan), where=counts > 0)
-    return means
+    averages: Array = np.divide(sums, counts, out=np.full_like(sums, np.nan), where=counts > 0)
+    return averages

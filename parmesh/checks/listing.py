@@ -103,7 +103,8 @@ def _poly_rows(columns: list[Array], members: PolyBlock) -> Iterator[bytes]:
         if isinstance(part, Polyhedra):
             ends[part.face_offsets[1:] - 1] = b" /"
         ends[offsets[1:] - 1] = b"\n"
-        words = (b" " + np.strings.rjust(part.nodes, 9) + ends).astype(object)
+        names: Array = np.strings.rjust(part.nodes, 9)
+        words = (b" " + names + ends).astype(object)
         words = np.insert(words, offsets[:-1], _lines(columns, rows).astype(object))
         yield _without_codes(b"".join(words.tolist()))
 

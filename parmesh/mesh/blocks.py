@@ -131,7 +131,7 @@ def marked_entries(mask: Array, block: Block) -> tuple[Array, Array]:
 def rows_of(block: Block, entries: Array) -> Array:
     """The row of each of some entries, which are indices into the flattened `node_ids(block)`."""
     if isinstance(block, np.ndarray):
-        return entries // block.shape[1]
+        return cast(Array, entries // block.shape[1])
     return np.searchsorted(node_offsets(block), entries, side="right") - 1
 
 

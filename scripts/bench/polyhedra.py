@@ -21,9 +21,8 @@ def make(kind, path, side=SIDE):
         mc.WriteUMesh(path, cells, True)
 
 
-def polyhedra(bench):
-    from benchmark import cost, ratios, row, stages, table
-
+def polyhedra(bench, table, row):
+    """The section of the benchmark."""
     runs = {}
     for kind in ("tetrahedra", "polyhedra"):
         path = bench.folder / f"block-{kind}.med"
@@ -32,11 +31,12 @@ def polyhedra(bench):
             subprocess.run([sys.executable, __file__, kind, unfinished], check=True)
             unfinished.rename(path)
         runs[kind] = bench.read(2, path)
-    columns = "Time", "Peak per rank", "Time / tetrahedra", "Peak / tetrahedra", "Stages"
+    columns = "Time", "Peak per rank", "Time / tetrahedra", "Peak / tetrahedra"
     table("Polyhedra", "Cells", *columns)
     for kind, run in runs.items():
         cells = f"{sum(run['cells'].values()):,} {kind}"
-        row(cells, *cost(run), *ratios(run, runs["tetrahedra"]), stages(run))
+        ratios = (f"{run[key] / runs['tetrahedra'][key]:.2f}" for key in ("seconds", "peak"))
+        row(cells, f"{run['seconds']:.2f} s", f"{run['peak'] / 1e6:,.0f} MB", *ratios)
 
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ def read_poly(source: Source, kind: str, table: Table, ranges: Ranges, nodes: in
     """Collective: each rank gets its range of a table's cells, in a mesh of `nodes` nodes."""
     assert table.values is not None
     levels: list[Array] = []
-    starts = []
+    starts: list[int] = []
 
     def place(depth: int, row: int) -> str:
         """The cell or the face that is this rank's `row` at one of the levels."""

@@ -30,7 +30,7 @@ from parmesh.partition.node_owners import choose_owners
 
 
 @dataclass(frozen=True)
-class Sharing:
+class Assignment:
     """Which rank makes which of `parts` parts. Nothing here is collective."""
 
     comm: Communicator
@@ -47,13 +47,13 @@ class Sharing:
         """This rank's parts."""
         return range(*self._firsts()[self.comm.rank : self.comm.rank + 2].tolist())
 
-    def homes(self, nodes: int) -> Ranges:
+    def node_ranges(self, nodes: int) -> Ranges:
         """Even ranges of node ids, one for each part. An orphan node belongs to its range's."""
         return Ranges(even_starts(nodes, self.parts), 0)
 
-    def homes_by_rank(self, nodes: int) -> Ranges:
-        """The `homes` of each rank's parts, as one range."""
-        return Ranges(self.homes(nodes).bounds[self._firsts()], self.comm.rank)
+    def node_ranges_by_rank(self, nodes: int) -> Ranges:
+        """The `node_ranges` of each rank's parts, as one range."""
+        return Ranges(self.node_ranges(nodes).bounds[self._firsts()], self.comm.rank)
 
 
 @dataclass
@@ -84,21 +84,21 @@ class Cut:
 def cut_by_rank(mesh: Mesh) -> Cut:
     """Each rank's subdomain as one part. Collective."""
     whole = Part(mesh._comm.rank, slice(None), dict.fromkeys(mesh.cells.blocks, slice(None)))
-    sharing = Sharing(mesh._comm, mesh._comm.size)
-    _join(mesh, mesh.nodes.owners, [whole], sharing)
-    extras = _add_extras(mesh, mesh.nodes.owners, [whole], sharing, mesh.partition.ghost_layers)
+    assignment = Assignment(mesh._comm, mesh._comm.size)
+    _join(mesh, mesh.nodes.owners, [whole], assignment)
+    extras = _add_extras(mesh, mesh.nodes.owners, [whole], assignment, mesh.partition.ghost_layers)
     return Cut(mesh, mesh.nodes.owners, mesh.cells.owners, [whole], extras)
 
 
-def cut_up(mesh: Mesh, sharing: Sharing, cell_parts: Array, layout: Layout) -> Cut:
+def cut_up(mesh: Mesh, assignment: Assignment, cell_parts: Array, layout: Layout) -> Cut:
     """This rank's parts, given the part of each local cell. Collective.
 
-    The mesh's cells and orphan nodes must lie as `sharing` says, in the layout's order, and with
+    The mesh's cells and orphan nodes must lie as `assignment` says, in the layout's order, and with
     at least one layer of ghosts by nodes and as many as the layout has.
     """
     layers, by_id = layout.ghost_layers, layout.order == "file"
-    around = _Around(mesh, sharing, cell_parts, everywhere=layers > 1)
-    node_parts, numbers = around.node_parts, sharing.mine()
+    around = _CellsAroundNodes(mesh, assignment, cell_parts, everywhere=layers > 1)
+    node_parts, numbers = around.node_parts, assignment.mine()
     mesh.nodes.halo.push(node_parts)
     owned_cells, owned_nodes = _by_part(cell_parts, numbers), _by_part(node_parts, numbers)
     starts = starts_of([len(block) for block in mesh.cells.blocks.values()])
@@ -147,8 +147,8 @@ def cut_up(mesh: Mesh, sharing: Sharing, cell_parts: Array, layout: Layout) -> C
         others = nodes[node_parts[nodes] != number]
         all_nodes = np.concatenate([_by_id(r, ids) if by_id else r for r in (own, others)])
         parts.append(Part(number, all_nodes, rows))
-    _join(mesh, node_parts, parts, sharing)
-    extras = _add_extras(mesh, node_parts, parts, sharing, layers)
+    _join(mesh, node_parts, parts, assignment)
+    extras = _add_extras(mesh, node_parts, parts, assignment, layers)
     return Cut(mesh, node_parts, cell_parts, parts, extras)
 
 
@@ -164,17 +164,19 @@ def _by_part(parts: Array, numbers: range) -> list[Array]:
     return [order[start:stop] for start, stop in pairwise(bounds)]
 
 
-class _Around:
+class _CellsAroundNodes:
     """The cells around the nodes where parts meet, or `everywhere`; each owned node's part."""
 
-    def __init__(self, mesh: Mesh, sharing: Sharing, cell_parts: Array, everywhere: bool) -> None:
+    def __init__(
+        self, mesh: Mesh, assignment: Assignment, cell_parts: Array, everywhere: bool
+    ) -> None:
         ids, index = mesh.nodes.global_ids, index_type(len(mesh.cells))
         pieces = [
             (block[rows], mesh.cells.slices[kind].start + rows.start)
             for kind, block in mesh.cells.blocks.items()
             for rows in chunks(len(block))
         ]
-        parts = sharing.homes(mesh.nodes.total).rank_of(ids).astype(np.int32)
+        parts = assignment.node_ranges(mesh.nodes.total).rank_of(ids).astype(np.int32)
         for block, first in pieces:
             parts[node_ids(block)] = at_entries(cell_parts[first : first + len(block)], block)
         wanted = np.full(len(ids), everywhere)
@@ -193,10 +195,10 @@ class _Around:
         users = take(cell_parts, self._cells)
         at = np.flatnonzero(first_of_runs(ordered) | first_of_runs(users))
         at = at[mesh.nodes.owned.take(ordered.take(at))]
-        pairs = distinct(ordered.take(at).astype(np.int64) * sharing.parts + users.take(at))
+        pairs = distinct(ordered.take(at).astype(np.int64) * assignment.parts + users.take(at))
         settled = mesh.nodes.owned & (self._starts[1:] == self._starts[:-1])
-        loads = np.bincount(parts[settled], minlength=sharing.parts)
-        contested, users = np.divmod(pairs, sharing.parts)
+        loads = np.bincount(parts[settled], minlength=assignment.parts)
+        contested, users = np.divmod(pairs, assignment.parts)
         parts[contested[first_of_runs(contested)]] = choose_owners(
             mesh._comm, ids[contested], users, loads
         )
@@ -208,7 +210,7 @@ class _Around:
         return take(self._cells, spans(starts, self._starts[nodes + 1] - starts))
 
 
-def _join(mesh: Mesh, node_parts: Array, parts: list[Part], sharing: Sharing) -> None:
+def _join(mesh: Mesh, node_parts: Array, parts: list[Part], assignment: Assignment) -> None:
     """Give each part its joints. Collective."""
     ids, by_number = mesh.nodes.global_ids, {part.number: part for part in parts}
     # For each node that one of this rank's parts owns, its index in that part.
@@ -222,7 +224,7 @@ def _join(mesh: Mesh, node_parts: Array, parts: list[Part], sharing: Sharing) ->
         ghosts.append((rows[order], order))
 
     # Rows of (holder, owner, index in the holder, global id) whose owner is another rank's.
-    remote, mine = [np.zeros((0, 4), np.int64)], sharing.mine()
+    remote, mine = [np.zeros((0, 4), np.int64)], assignment.mine()
     for part, (rows, at) in zip(parts, ghosts, strict=True):
         owners, pairs = node_parts[rows], np.column_stack([at, places[rows]])
         for start, stop in _runs(owners):
@@ -233,14 +235,14 @@ def _join(mesh: Mesh, node_parts: Array, parts: list[Part], sharing: Sharing) ->
             holder = np.full(len(far), part.number)
             remote.append(np.column_stack([holder, owners[far], at[far], ids[rows[far]]]))
     held, known = np.concatenate(remote), np.flatnonzero(places >= 0)
-    route = Route.to(sharing.comm, sharing.rank_of(held[:, 1]))
+    route = Route.to(assignment.comm, assignment.rank_of(held[:, 1]))
     lent = route.send(held)
     known_ids, order = sort_with_order(ids[known], runs=True)
     lent[:, 3] = places[known[order[np.searchsorted(known_ids, lent[:, 3])]]]
     held[:, 3] = route.reply(lent[:, 3])
     for rows, side, columns in ((held, 0, [2, 3]), (lent, 1, [3, 2])):
         pairs = rows[:, columns]
-        for start, stop in _runs(rows[:, 0] * sharing.parts + rows[:, 1]):
+        for start, stop in _runs(rows[:, 0] * assignment.parts + rows[:, 1]):
             joint = int(rows[start, 0]), int(rows[start, 1])
             by_number[joint[side]].joints[joint] = pairs[start:stop]
 
@@ -251,7 +253,7 @@ def _runs(values: Array) -> Iterator[tuple[int, int]]:
 
 
 def _add_extras(
-    mesh: Mesh, node_parts: Array, parts: list[Part], sharing: Sharing, layers: int | None
+    mesh: Mesh, node_parts: Array, parts: list[Part], assignment: Assignment, layers: int | None
 ) -> Route:
     """Make each joint go both ways, as code_aster requires, and return `Cut.extras`. Collective.
 
@@ -272,8 +274,8 @@ def _add_extras(
             row = at if isinstance(part.nodes, slice) else int(part.nodes[at])
             offers += [(holder, part.number, at, row) for holder in lacking]
     table = np.array(sorted(offers), np.int64).reshape(-1, 4)
-    counts = np.bincount(sharing.rank_of(table[:, 0]), minlength=sharing.comm.size)
-    route, places = Route(sharing.comm, counts), []
+    counts = np.bincount(assignment.rank_of(table[:, 0]), minlength=assignment.comm.size)
+    route, places = Route(assignment.comm, counts), []
     for row, (holder, owner, at, _) in enumerate(route.send(table).tolist()):
         part = by_number[holder]
         held = len(node_parts if isinstance(part.nodes, slice) else part.nodes)
@@ -283,4 +285,4 @@ def _add_extras(
     replies = route.reply(np.array(places, np.int64)).tolist()
     for (holder, owner, at, _), place in zip(table.tolist(), replies, strict=True):
         by_number[owner].joints[holder, owner] = np.array([[at, place]])
-    return Route(sharing.comm, counts, table[:, 3])
+    return Route(assignment.comm, counts, table[:, 3])

@@ -7,7 +7,7 @@ import numpy as np
 
 from parmesh.errors import InputError
 from parmesh.formats.parts.piece import Piece
-from parmesh.formats.parts.record import Split
+from parmesh.formats.parts.record import SplitRecord
 from parmesh.mesh.blocks import empty_block
 from parmesh.mesh.groups import Families
 from parmesh.mesh.slab import Equivalence, Header, Share, Tags
@@ -31,10 +31,10 @@ def require_present(folder: str, files: dict[int, str], count: int) -> None:
 
 def require_one_split(
     comm: Communicator, folder: str, files: dict[int, str], pieces: list[Piece]
-) -> Split | None:
+) -> SplitRecord | None:
     """What the pieces say of their split; None if they are code_aster's. Collective."""
 
-    def facts(piece: Piece) -> tuple[Split | None, int]:
+    def facts(piece: Piece) -> tuple[SplitRecord | None, int]:
         return piece.record.split if piece.record else None, piece.shares[""].values.shape[1]
 
     split, space = comm.on_root(lambda: facts(pieces[0]))
@@ -69,7 +69,7 @@ def fill_types(readers: Communicator, pieces: list[Piece], kinds: list[str]) -> 
 
 
 def common_header(
-    comm: Communicator, folder: str, pieces: list[Piece], split: Split | None
+    comm: Communicator, folder: str, pieces: list[Piece], split: SplitRecord | None
 ) -> Header:
     """The header of the whole mesh, to whose families the pieces' tags are changed. Collective."""
     header = comm.on_root(

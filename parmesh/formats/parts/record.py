@@ -33,7 +33,7 @@ FINDINGS = {
 
 
 @dataclass(frozen=True)
-class Split:
+class SplitRecord:
     """What all parts of one split say alike."""
 
     id: str
@@ -58,7 +58,7 @@ class Split:
 class Record:
     """One part's account of itself."""
 
-    split: Split
+    split: SplitRecord
     part: int
     # Of the part's coordinates and cells when they were checked.
     checksum: int
@@ -122,8 +122,8 @@ def read_record(top: Item) -> Record | None:
             f"version {VERSIONS[-1]}; upgrade parmesh, or split the mesh again"
         )
     stored = json.loads(group["split"].read("u").tobytes())
-    split = Split(
-        *(stored[f.name] for f in fields(Split) if f.name in stored or f.default is MISSING)
+    split = SplitRecord(
+        *(stored[f.name] for f in fields(SplitRecord) if f.name in stored or f.default is MISSING)
     )
     if not _is_sound(split):
         raise group["split"].fault("is damaged; split the mesh again")
@@ -131,7 +131,7 @@ def read_record(top: Item) -> Record | None:
     return Record(split, group.integer("part"), group.integer("checksum"), extra)
 
 
-def _is_sound(split: Split) -> bool:
+def _is_sound(split: SplitRecord) -> bool:
     def all_are(kind: type, *values: Any) -> bool:
         return all(isinstance(value, kind) for value in values)
 

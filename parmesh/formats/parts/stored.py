@@ -14,7 +14,7 @@ from parmesh.formats.access import stamp_of
 from parmesh.formats.parts import matching
 from parmesh.formats.parts.folder import part_files
 from parmesh.formats.parts.piece import Piece, read_piece
-from parmesh.formats.parts.record import Split, checksum
+from parmesh.formats.parts.record import SplitRecord, checksum
 from parmesh.formats.request import Request
 from parmesh.mesh.blocks import join_blocks, map_nodes, move_rows
 from parmesh.mesh.cell_types import CELL_TYPES
@@ -38,7 +38,7 @@ class Stored:
     io: str
     count: int
     # None for code_aster's parts.
-    split: Split | None
+    split: SplitRecord | None
     header: Header
     # How many nodes (key "") and cells of each type the mesh has.
     totals: dict[str, int]
@@ -228,7 +228,7 @@ def _each_once(ids: Array, order: str) -> bool:
 
 
 def _require_sound(
-    comm: Communicator, folder: str, pieces: list[Piece], split: Split, totals: dict[str, int]
+    comm: Communicator, folder: str, pieces: list[Piece], split: SplitRecord, totals: dict[str, int]
 ) -> None:
     """Raise unless ids and owners are in range and in order, and the owned ids add up."""
     sums = np.zeros((len(totals), 2), np.uint64)

@@ -10,9 +10,9 @@ from parmesh.fields.blocks import Blocks, local_blocks
 from parmesh.formats.med.field_entry import Entry
 from parmesh.formats.med.field_stream import FieldStream
 from parmesh.formats.med.plan import Plan
-from parmesh.formats.parts.cutting import Cut, Sharing, cut_by_rank, cut_up
+from parmesh.formats.parts.cutting import Assignment, Cut, cut_by_rank, cut_up
 from parmesh.formats.parts.folder import whole_folder
-from parmesh.formats.parts.record import Split
+from parmesh.formats.parts.record import SplitRecord
 from parmesh.formats.parts.writer import PartWriter
 from parmesh.mesh.mesh import Layout, Mesh, Partition, replicate
 from parmesh.mesh.slab import Share, Slab, first_ids
@@ -43,25 +43,25 @@ def make_parts(
         elif parts == comm.size:
             mesh = distribute(comm, slab, owners, shape)
         else:
-            mesh, cell_parts = _gather_parts(slab, owners, Sharing(comm, parts), layout)
+            mesh, cell_parts = _gather_parts(slab, owners, Assignment(comm, parts), layout)
         if parts == comm.size:
             cut = cut_by_rank(mesh)
         else:
-            cut = cut_up(mesh, Sharing(comm, parts), cell_parts, layout)
+            cut = cut_up(mesh, Assignment(comm, parts), cell_parts, layout)
     return cut, shape
 
 
 def _gather_parts(
-    slab: Slab, owners: dict[str, Array], sharing: Sharing, layout: Layout
+    slab: Slab, owners: dict[str, Array], assignment: Assignment, layout: Layout
 ) -> tuple[Mesh, Array]:
     """The mesh that `cut_up` needs, and the part of each of its cells."""
-    comm, nodes = sharing.comm, slab.nodes
-    homes = sharing.homes_by_rank(nodes.ranges.total)
-    route = Route.by_id(comm, homes, nodes.ranges.ids())
-    slab.nodes = Share(homes, route.send(nodes.values), nodes.tags.map(route.send))
+    comm, nodes = assignment.comm, slab.nodes
+    node_ranges = assignment.node_ranges_by_rank(nodes.ranges.total)
+    route = Route.by_id(comm, node_ranges, nodes.ranges.ids())
+    slab.nodes = Share(node_ranges, route.send(nodes.values), nodes.tags.map(route.send))
     del nodes
     ranges = {kind: share.ranges for kind, share in slab.cells.items()}
-    ranks = {kind: sharing.rank_of(parts) for kind, parts in owners.items()}
+    ranks = {kind: assignment.rank_of(parts) for kind, parts in owners.items()}
     shape = figures_of(comm, ranks, max(layout.ghost_layers, 1))
     mesh = distribute(comm, slab, ranks, replace(shape, order=layout.order))
     cells, found = mesh.cells, [np.zeros(0, np.int32)]
@@ -71,9 +71,11 @@ def _gather_parts(
     return mesh, join(found)
 
 
-def describe(mesh: Mesh, shape: Partition, flatness: float | None, findings: list[str]) -> Split:
+def describe(
+    mesh: Mesh, shape: Partition, flatness: float | None, findings: list[str]
+) -> SplitRecord:
     """The record of a new split; `findings` are the alarms of the checks. Collective."""
-    return Split(
+    return SplitRecord(
         mesh._comm.on_root(lambda: os.urandom(16).hex()),
         shape.parts,
         mesh.name,
@@ -91,7 +93,7 @@ def describe(mesh: Mesh, shape: Partition, flatness: float | None, findings: lis
     )
 
 
-def store(folder: str, cut: Cut, split: Split, plan: Plan, fields: FieldStream) -> None:
+def store(folder: str, cut: Cut, split: SplitRecord, plan: Plan, fields: FieldStream) -> None:
     """Write every rank's parts, which then replace those in `folder`. Collective."""
     mesh, comm = cut.mesh, cut.mesh._comm
     with whole_folder(comm, folder, mesh._header.inputs) as temporary:

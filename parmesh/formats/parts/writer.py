@@ -30,7 +30,7 @@ from parmesh.formats.parts.record import (
     STRUCTURAL,
     TOP,
     Record,
-    Split,
+    SplitRecord,
     checksum,
     global_numbers_path,
     owners_path,
@@ -86,7 +86,7 @@ class PartWriter:
     def _name(self, part: Part) -> str:
         return os.path.join(self._folder, f"{part.number}.med")
 
-    def write_meshes(self, split: Split) -> None:
+    def write_meshes(self, split: SplitRecord) -> None:
         """Make the files."""
         for part in self.cut.parts:
             with self._create(part) as sink:
@@ -113,7 +113,7 @@ class PartWriter:
             with failure_reported(self._name(part)):
                 flush_to_disk(self._temporary(part.number))
 
-    def _write(self, sink: Sink, part: Part, split: Split) -> None:
+    def _write(self, sink: Sink, part: Part, split: SplitRecord) -> None:
         cut, mesh, slab = self.cut, self.cut.mesh, self._slab(part)
         ids = {"": _node_rows(part, mesh.nodes.global_ids, self._extra_ids)}
         owners = {"": _node_rows(part, cut.node_parts, self._extra_owners)}

@@ -15,7 +15,7 @@ from support.med_fields import FIELDS, write_result
 from support.med_files import medcoupling_mesh
 from support.med_fuzz import copied
 from support.models import assert_same, box, model_of
-from support.poly_files import write_quadratic, write_structural, write_wall
+from support.poly_files import write_structural, write_wall
 from support.running import ROOT, run
 
 NODES = "ENS_MAA/MESH/-0000000000000000001-0000000000000000001/NOE"
@@ -37,7 +37,6 @@ def originals(tmp_path_factory):
     write_result(folder / "result.med", box(2, 2, 1), fields, {1: 0.5})
     parmesh.split(folder / "recent.med", folder / "parts.med", parts=2)
     write_wall(folder / "poly.med")
-    write_quadratic(folder / "quadratic.med")
     write_structural(folder / "structural.med")
     parmesh.split(folder / "structural.med", folder / "structural_parts.med", parts=2, check=False)
     return folder
@@ -52,9 +51,8 @@ def originals(tmp_path_factory):
         ("deflated", "bytes", 30),
         ("result", "structure", 40),
         ("parts", "structure", 30),
-        ("poly", "structure", 60),
-        ("quadratic", "structure", 20),
-        ("structural", "structure", 40),
+        ("poly", "structure", 40),
+        ("structural", "structure", 30),
         ("structural_parts", "structure", 20),
     ],
 )

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
-from parmesh.fields.blocks import Blocks, slab_blocks
+from parmesh.fields.blocks import Blocks, means_alarm, slab_blocks
 from parmesh.fields.field import Field, Result
 from parmesh.formats.fitting import listed
 from parmesh.formats.med.field_entry import Entry
@@ -46,6 +46,23 @@ class FieldStream:
         for entry in self.entries:
             results[entry.result]._offer(entry.info, partial(self.load, mesh, entry), entry)
         return results
+
+    def with_cell_means(self, path: str, alarms: list[str]) -> "FieldStream":
+        """The fields for a format that has no Gauss points, with alarms. Not collective."""
+        at_points = {entry.name: entry for entry in self.entries if entry.info.location == "gauss"}
+        alarms += [f"{path}: {means_alarm(entry.info.name)}" for entry in at_points.values()]
+
+        def blocks(entry: Entry, order: int) -> Blocks:
+            if entry.name not in at_points:
+                return self.blocks(entry, order)
+            found = self.blocks(at_points[entry.name], order)
+            return {key: block.cell_means() for key, block in found.items()}
+
+        entries = [
+            replace(e, info=replace(e.info, location="cells")) if e.name in at_points else e
+            for e in self.entries
+        ]
+        return replace(self, entries=entries, blocks=blocks)
 
     def left_out(self, path: str) -> list[str]:
         """The alarm for a file that holds no fields. Not collective."""

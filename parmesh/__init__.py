@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from parmesh.api.write import write
     from parmesh.api.write_post import write_post
     from parmesh.fields.field import Field, Result
+    from parmesh.fields.quadrature import Quadrature
     from parmesh.mesh.mesh import Mesh
 
 __version__ = "0.1.0"
@@ -45,6 +46,7 @@ __all__ = [
     "OptionError",
     "OutputError",
     "ParmeshError",
+    "Quadrature",
     "RankError",
     "Result",
     "Series",
@@ -69,6 +71,7 @@ __all__ = [
 _HOMES = {
     "Field": "fields.field",
     "Mesh": "mesh.mesh",
+    "Quadrature": "fields.quadrature",
     "Result": "fields.field",
     "Series": "api.series",
     "read_result": "api.read_results",

@@ -181,15 +181,15 @@ def checked_options(given: Mapping[str, object], allowed: Collection[str] = OPTI
     )
 
 
-def documented(function: Function) -> Function:
+def documented(function: Function, options: Mapping[str, Option] = OPTIONS) -> Function:
     """Replace `{options}` in a function's docstring by the help of the options that it takes."""
     before, _, after = (function.__doc__ or "").partition("{options}")
     indent = "\n" + before.rpartition("\n")[2]
     lines = [
         line
         for name in function.__kwdefaults__ or ()
-        if name in OPTIONS and f" {name}: " not in before + after
-        for line in textwrap.wrap(f"{name}: {OPTIONS[name].help}.", 90, subsequent_indent="    ")
+        if name in options and f" {name}: " not in before + after
+        for line in textwrap.wrap(f"{name}: {options[name].help}.", 90, subsequent_indent="    ")
     ]
     function.__doc__ = before + indent.join(lines) + after
     return function

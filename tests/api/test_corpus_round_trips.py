@@ -30,13 +30,7 @@ def test_split_and_merge(path, tmp_path):
     assert mesh_seen(tmp_path / "merged.med") == mesh_seen(path)
     assert_joints_pair_up(tmp_path / "parts", 3)
     if mc.GetAllFieldNames(str(path)):
-        before = fields_seen(path)
-        at_gauss_points = {key[0] for key in before if key[3] == mc.ON_GAUSS_PT}
-        after = fields_seen(tmp_path / "merged.med")
-        for seen in before, after:
-            for key in [key for key in seen if key[0] in at_gauss_points]:
-                del seen[key]
-        assert after == before
+        assert fields_seen(tmp_path / "merged.med") == fields_seen(path)
 
 
 @pytest.mark.mpi

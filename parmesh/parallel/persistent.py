@@ -128,7 +128,7 @@ class Exchange:
 
         # `take` is the fastest, but would first copy the whole of an array that has gaps.
         packing = [(_fastest(entries), sent[rank].rows) for rank, entries in out.items()]
-        plain = like.flags.c_contiguous and like.flags.aligned
+        self._plain = plain = like.flags.c_contiguous and like.flags.aligned
         self._taken = [(at, rows) for at, rows in packing if plain and not isinstance(at, slice)]
         self._indexed = [(at, rows) for at, rows in packing if not plain or isinstance(at, slice)]
         self._unpacking = {r: (_fastest(at), self._received[r].rows) for r, at in into.items()}
@@ -188,12 +188,16 @@ class Exchange:
         if self._long:
             for _, receives, sends in self._pending.values():
                 _wait_all(receives + sends)
-        if self._adding:
-            for entries, rows in unpacking:
-                values[entries] += rows
-        else:
+        if not self._adding:
             for entries, rows in unpacking:
                 values[entries] = rows
+        else:
+            for entries, rows in unpacking:
+                if self._plain and type(entries) is not slice:
+                    rows += _take(values, entries, 0, None, "clip")
+                    values[entries] = rows
+                else:
+                    values[entries] += rows
         if error:
             raise error
 

@@ -1,9 +1,11 @@
-"""The cost of the first and the last steps of a long series: mpiexec -n 2 series.py MESH OUTPUT"""
+"""The cost of the first and the last steps of a long series: mpiexec -n 2 series.py MESH OUTPUT
+
+The last steps take turns with the first of a new series, so that both meet the same disk.
+"""
 
 import json
 import os
 import resource
-import statistics
 import sys
 import time
 from pathlib import Path
@@ -33,29 +35,33 @@ def resident_bytes():
 
 
 def main(path, output):
+    import numpy as np
+
     import parmesh
 
     mesh = parmesh.read(path, partitioner="ptscotch")
     field = parmesh.Field(mesh, "TEMP", mesh.nodes.coords[:, 0])
-    times = {"wall": [], "cpu": []}
-    with parmesh.Series(output, mesh) as steps:
+    young = Path(output).with_stem("young")
+
+    def add(steps, step):
+        field.values += 1
+        wall, cpu = time.perf_counter(), time.process_time()
+        steps.add(field, time=step / 10)
+        return time.perf_counter() - wall, time.process_time() - cpu
+
+    with parmesh.Series(output, mesh) as old, parmesh.Series(young, mesh) as new:
         size = os.path.getsize(output)
-        for step in range(STEPS):
-            field.values += 1
-            wall, cpu = time.perf_counter(), time.process_time()
-            steps.add(field, time=step / 10)
-            times["wall"].append(time.perf_counter() - wall)
-            times["cpu"].append(time.process_time() - cpu)
+        for step in range(STEPS - SAMPLE):
+            add(old, step)
             if step == SAMPLE:
                 resident = resident_bytes()
         growth = max(mesh.comm.allgather(resident_bytes() - resident))
-    facts = {
-        name: [statistics.median(each[:SAMPLE]), statistics.median(each[-SAMPLE:])]
-        for name, each in times.items()
-    }
+        times = [(add(new, step), add(old, STEPS - SAMPLE + step)) for step in range(SAMPLE)]
+    wall, cpu = np.median(times, axis=0).T.tolist()
     overhead = (os.path.getsize(output) - size) / STEPS - 8 * mesh.nodes.total
     if mesh.comm.rank == 0:
-        print(json.dumps(facts | {"growth": growth, "overhead": overhead}))
+        young.unlink()
+        print(json.dumps({"wall": wall, "cpu": cpu, "growth": growth, "overhead": overhead}))
 
 
 if __name__ == "__main__":

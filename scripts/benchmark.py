@@ -17,7 +17,7 @@ import time
 from functools import partial
 from pathlib import Path
 
-from bench import halos, installs, polyhedra, series, solver
+from bench import halos, installs, polyhedra, series, solver, text_results
 
 HERE = Path(__file__).resolve().parent
 BIN = Path(sys.executable).parent
@@ -243,7 +243,14 @@ SECTIONS = {"main": main_job} | {
 }
 SECTIONS |= {
     job.__name__: partial(job, table=table, row=row)
-    for job in (solver.facets, solver.locality, halos.halos, series.series, polyhedra.polyhedra)
+    for job in (
+        solver.facets,
+        solver.locality,
+        halos.halos,
+        series.series,
+        polyhedra.polyhedra,
+        text_results.text_results,
+    )
 }
 
 

@@ -57,7 +57,7 @@ def split(
         folder: where the parts go. It is made if it is not there.
         parts: how many, by default one for each rank.
         comm: the communicator, by default the mesh's or else `MPI.COMM_WORLD`.
-        fields: carry the fields of a MED file, or of a folder of parts, into the parts.
+        fields: carry the fields of the file or folder into the parts.
         results: with a mesh as `source`, a result, a field, or several of them, to store too.
         version: of MED, 3.3 or 4.0 (the default).
         reading: options of `read`, but not `partitioner` or `abscissa`. With a mesh as `source`,

@@ -4,7 +4,7 @@ import json
 import os
 import zlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 from xml.etree import ElementTree
@@ -106,7 +106,8 @@ class _Document:
         else:
             topology.set("NodesPerElement", str(widths[0]))
         topology.set("TopologyType", "Mixed" if mixed else _TYPES[grid.cells[0].kind][0])
-        self._refer(topology, _Dataset(f"{grid.name}_topology", np.dtype(np.int64), shape, runs))
+        stored = f"{grid.name}_{'mixed' if mixed else grid.cells[0].kind}"
+        self._refer(topology, _Dataset(stored, np.dtype(np.int64), shape, runs))
         axes = "XYZ"[: self._geometry.shape[1]]
         self._refer(SubElement(element, "Geometry", GeometryType=axes), self._geometry)
         tags = [(cells.ranges, cells.tags) for cells in grid.cells]
@@ -204,13 +205,21 @@ def _document(slab: Slab, grids: list[Grid]) -> _Document:
             document.add_values(mesh, f"{center.lower()}_numbers", center, numbers)
     for grid in grids:
         if grid.cells[0].ranges.total:
-            document.add_grid(grid.name, grid)
+            document.add_grid(grid.name, _readable_tags(grid))
     table = {
         grid.name: {name: sorted(set(tags)) for name, tags in sorted(grid.groups.items())}
         for grid in grids
     }
-    SubElement(document.domain, "Information", Name="groups").text = json.dumps(table)
+    SubElement(document.domain, "Information", Name="groups", Value=json.dumps(table))
     return document
+
+
+def _readable_tags(grid: Grid) -> Grid:
+    """DOLFINx reads a mesh of QUAD8 cells, but tags on them only if they list just the corners."""
+    cells = grid.cells[0]
+    if len(grid.cells) > 1 or cells.kind != "QUAD8" or grid.name.startswith("other_"):
+        return grid
+    return replace(grid, cells=[replace(cells, kind="QUAD4", nodes=cells.nodes[:, :4])])
 
 
 def _alarms(path: str, grids: list[Grid]) -> list[str]:

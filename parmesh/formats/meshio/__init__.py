@@ -1,0 +1,1 @@
+"""Meshes from meshio, as objects or as the files that it reads."""

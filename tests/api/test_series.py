@@ -16,6 +16,7 @@ import parmesh
 from parmesh.formats.hdf5 import sink
 from support.med_files import write_med
 from support.models import box
+from support.poly_files import seen, write_wall
 from support.running import ROOT, run
 from support.series import FIELDS, add_step, checked_steps, vtk_steps
 from support.shapes import mixed
@@ -86,6 +87,59 @@ def test_fields_join_a_step_come_late_and_skip_steps(comm, mesh, whole, out):
                 series.add(flat(mesh, name, value), time=time)
     assert "4 steps" in repr(series)
     assert comm.rank or stored_values(out, whole) == steps
+
+
+@pytest.mark.mpi
+def test_gauss_points_beside_polyhedra(comm, on_root, shared_tmp, out):
+    import medcoupling as mc
+
+    source = shared_tmp / "in.med"
+    on_root(write_wall, source)
+    mesh = parmesh.read(source, partitioner="ptscotch")
+    cells, corners = mesh.cells, [[0, 0], [1, 0], [1, 1], [0, 1]]
+    quads = cells.global_ids[cells.slices["QUAD4"]]
+    with parmesh.Series(out, mesh) as series:
+        # The rule changes with the third step.
+        for time, weights in enumerate([(0.25, 0.75), (0.25, 0.75), (0.5, 0.5)]):
+            rule = {"QUAD4": parmesh.Quadrature([[0.2, 0.5], [0.7, 0.5]], weights, corners)}
+            values = {"QUAD4": np.add.outer(quads + time, [0.0, 4.0])}
+            stress = parmesh.Field(mesh, "S", values, location="gauss", quadrature=rule)
+            ids = parmesh.Field(mesh, "I", cells.global_ids + time, location="cells")
+            series.add([stress, ids], time=time)
+    quads = np.unique(np.concatenate(comm.allgather(quads)))
+    if comm.rank:
+        return
+    if out.suffix == ".vtkhdf":
+        grid, steps = vtk_steps(out)
+        faces = [grid.GetCell(at).GetNumberOfFaces() for at in range(cells.total)]
+        assert set(faces) == {0, 6, 8, 10}
+        for time, mean in enumerate([3, 3, 2]):
+            assert np.array_equal(steps[time]["RESU_S"][quads], quads + time + mean)
+            assert np.array_equal(steps[time]["RESU_I"], np.arange(cells.total) + time)
+        return
+    assert seen(out) == seen(source)
+    fields = mc.MEDFileFields(str(out))
+    for time, weights in enumerate([(0.25, 0.75), (0.25, 0.75), (0.5, 0.5)]):
+        stress, ids = (fields[f"RESU____{name}"][time] for name in "SI")
+        (rule,) = stress.getLocsReallyUsed()
+        assert tuple(fields.getLocalization(rule).getGaussWeights()) == weights
+        expected = np.add.outer(quads + time, [0, 4]).ravel().tolist()
+        assert stress.getUndergroundDataArray().getValues() == expected
+        assert sorted(ids.getUndergroundDataArray().getValues()) == [
+            *range(time, time + cells.total)
+        ]
+
+
+@pytest.mark.mpi
+def test_a_job_reads_its_own_series_while_it_writes(mesh, shared_tmp):
+    results = []
+    with parmesh.Series(shared_tmp / "run.med", mesh) as series:
+        for order in (1, 2, 3):
+            series.add(flat(mesh, "A", order))
+            results.append(parmesh.read_result(shared_tmp / "run.med", mesh))
+            assert (results[-1].field("A", order).values == order).all()
+    with pytest.raises(parmesh.InputError, match="read it again"):
+        results[0].field("A")
 
 
 def test_the_file_is_that_of_write(mesh, out):

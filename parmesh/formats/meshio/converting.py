@@ -58,12 +58,15 @@ def slab_of_source(
 
 
 def _kind(block: Any) -> str | None:
-    """Our type for a block of meshio's, if there is one."""
+    """Our type for a block of meshio's, or else the type of its corners, if there is either."""
     name = re.sub(r"^VTK_LAGRANGE_|\d+$", "", block.type).lower()
     if name in ("polygon", "polyhedron"):
         return name.upper()
-    kind = f"{_SHAPES.get(name)}{as_array(block.data).shape[-1]}"
-    return kind if kind in CELL_TYPES else None
+    shape, nodes = _SHAPES.get(name), as_array(block.data).shape[-1]
+    cells = [
+        c for c in STANDARD_TYPES.values() if c.shape == shape and c.nodes in (nodes, c.corners)
+    ]
+    return cells[-1].name if cells and cells[-1].nodes <= nodes else None
 
 
 def _arrays(source: Source, unnamed_groups: bool) -> Arrays:
@@ -80,8 +83,7 @@ def _arrays(source: Source, unnamed_groups: bool) -> Arrays:
         elif len(block.data):
             left_out[f"{block.type} ({len(block.data[0])} nodes)"] += len(block.data)
     source.alarms += [
-        f"{count} cells of meshio's type {name} are left out, as parmesh has no such type; "
-        "export the mesh with linear or quadratic cells"
+        f"{count} cells of meshio's type {name} are left out: parmesh has no such type"
         for name, count in left_out.items()
     ]
     for kind, places in by_kind.items():
@@ -109,16 +111,25 @@ def _arrays(source: Source, unnamed_groups: bool) -> Arrays:
 
 def _block(source: Source, kind: str, blocks: list[Any], coords: Array) -> Any:
     """The cells of all meshio's blocks of one type, in our node order."""
-    pieces: list[Any] = [checked_block(kind, block.data, "") for block in blocks]
-    if not CELL_TYPES[kind].is_poly:
-        pieces = [
-            piece[:, [0, 1, 3, 2]] if block.type == "pixel" else piece
-            for block, piece in zip(blocks, pieces, strict=True)
-        ]
-        pieces = [piece.astype(np.int64, copy=False) for piece in pieces]
+    pieces = [_checked(source, kind, block) for block in blocks]
     block = join_blocks(pieces)
     require_known_nodes(kind, block, len(coords), "")
     return block if CELL_TYPES[kind].is_poly else in_our_order(source, kind, block, coords)
+
+
+def _checked(source: Source, kind: str, block: Any) -> Any:
+    """One of meshio's blocks as cells of our type, still in meshio's order."""
+    cell = CELL_TYPES[kind]
+    if cell.is_poly:
+        return checked_block(kind, block.data, "")
+    nodes = as_array(block.data)
+    if nodes.shape[-1] > cell.nodes:
+        source.alarms.append(
+            f"the cells of meshio's type {block.type} with {nodes.shape[-1]} nodes are read as "
+            f"{kind}, by their corners; export the mesh with linear or quadratic cells"
+        )
+    columns = [0, 1, 3, 2] if block.type == "pixel" else slice(cell.nodes)
+    return np.asarray(checked_block(kind, nodes[..., columns], ""), np.int64)
 
 
 def _united(pieces: sets.Pieces) -> dict[str, Array]:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from parmesh import aster as aster
     from parmesh.api.convert import convert
     from parmesh.api.from_arrays import from_arrays
+    from parmesh.api.from_meshio import from_meshio
     from parmesh.api.inspect import inspect
     from parmesh.api.merge import merge
     from parmesh.api.plot import plot
@@ -53,6 +54,7 @@ __all__ = [
     "SetupError",
     "convert",
     "from_arrays",
+    "from_meshio",
     "inspect",
     "merge",
     "plot",

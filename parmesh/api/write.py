@@ -24,9 +24,9 @@ def write(
     The file appears whole or not at all, and may not be one that the mesh was read from.
 
     Args:
-        path: the file. It ends in .med, .mail, .msh or .vtkhdf, unless `format` is given.
+        path: the file. It ends in .med, .mail, .msh, .vtkhdf or .xdmf, unless `format` is given.
         mesh: what `read` gave, with its coordinates as they are now.
-        format: "med", "aster", "gmsh" or "vtkhdf".
+        format: "med", "aster", "gmsh", "vtkhdf" or "xdmf".
         version: of MED, 3.3 or 4.0 (the default); of Gmsh's format, 2.2 or 4.1 (the default).
         results: a result, a field, or several of them, to write to MED, MSH or VTKHDF too.
 

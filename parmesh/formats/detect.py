@@ -1,6 +1,8 @@
 """Telling a file's format from its content. Nothing here is collective."""
 
+import os
 import re
+from contextlib import suppress
 
 from parmesh.errors import InputError
 from parmesh.formats.table import FORMATS, HDF5_SIGNATURE
@@ -39,7 +41,11 @@ def detect(path: str, expected: str | None, *, variants: bool = False) -> str:
 
     With `variants`, the file may be a variant of a format, such as a MED mesh's master file.
     """
-    found = FORMATS[_binary_format(path) or _text_format(path, expected)]
+    binary = _binary_format(path)
+    # Such a format has readers of its own for the others, and files that nothing else tells.
+    if expected is not None and FORMATS[expected].last_resort:
+        return expected
+    found = FORMATS[binary or _text_format(path, expected)]
     if found.refusal:
         raise InputError(f"{path}: the file is {found.title}, {found.refusal}")
     if expected is not None and expected != (covering := found.variant_of or found.name):
@@ -63,9 +69,25 @@ def _binary_format(path: str) -> str | None:
     if head.startswith(b"ustar", 257):
         raise InputError(f"{path}: the file is a tar archive; {_UNPACK}")
     if _has_hdf5_signature(head, 0):
-        return "med"
+        other = _by_ending(path)
+        return other if other and _is_other_hdf5(path) else "med"
     start, rows = head[:_MATCHED_BYTES], [row for row in FORMATS.values() if row.first_bytes]
     return next((row.name for row in rows if re.match(row.first_bytes, start)), None)
+
+
+def _by_ending(path: str) -> str | None:
+    """The format that a file's ending stands for, as the last resort."""
+    ending = os.path.splitext(path.lower().removesuffix(".gz"))[1]
+    return next((row.name for row in FORMATS.values() if ending in row.last_resort.split()), None)
+
+
+def _is_other_hdf5(path: str) -> bool:
+    """Whether an HDF5 file opens and is not MED, as those of Exodus and CGNS are."""
+    from parmesh.formats.hdf5.library import h5py
+
+    with suppress(OSError), h5py.File(path, "r", locking=False) as file:
+        return "INFOS_GENERALES" not in file and "ENS_MAA" not in file
+    return False
 
 
 def _has_hdf5_signature(data: bytes, offset: int) -> bool:
@@ -97,6 +119,8 @@ def _text_format(path: str, expected: str | None) -> str:
     start = shown(text.lstrip()[:100].splitlines()[0])
     if expected:
         raise InputError(f"{path}: not {FORMATS[expected].title}: it starts with {start}")
+    if other := _by_ending(path):
+        return other
     raise InputError(
         f"{path}: unknown format: the file starts with {start}, and is not a MED, ASTER, Gmsh, "
         "I-DEAS or GIBI mesh; export the mesh in one of these"

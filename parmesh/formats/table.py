@@ -23,6 +23,8 @@ class Format:
     # A pattern for the first bytes of a file, or for the first telling line of a text.
     first_bytes: bytes = b""
     first_line: bytes = b""
+    # Endings, between blanks, that choose it for an input whose content tells no format.
+    last_resort: str = ""
     # The module with `read_slab(comm, request)`.
     reader: str = ""
     # The module with `open_fields(comm, request, slab, wanted)`, if fields are read.
@@ -123,6 +125,18 @@ _ROWS = (
         appender="vtkhdf.appender",
         holds_fields=True,
         holds_poly=True,
+    ),
+    Format("xdmf", "an XDMF file", (".xdmf",), writer="xdmf.writer"),
+    Format(
+        "meshio",
+        "a file for meshio",
+        first_bytes=rb"\s*(?:<[?!][^>]*>\s*)*<(?:VTKFile|Xdmf|dolfin)\b|# vtk DataFile|ply\r?\n"
+        rb"|CDF[\x01\x02\x05]|\s*MeshVersionFormatted|mesh3d\s|\s*\([012] [\"23]",
+        last_resort=(
+            ".avs .bdf .cgns .dat .dato .e .ele .ex2 .exo .f3grid .fem .g .gen .h5m .hmf .inp "
+            ".mdpa .mesh .meshb .nas .node .obj .off .post .stl .su2 .tec .ugrid .vol .wkt"
+        ),
+        reader="meshio.reader",
     ),
     # Written by `write_post`, which takes a selection of fields rather than a mesh.
     Format(

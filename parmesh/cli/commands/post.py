@@ -8,6 +8,7 @@ import argparse
 import os
 from typing import TYPE_CHECKING, Any
 
+from parmesh.api.post_options import POST_OPTIONS, SELECTING, make_selection
 from parmesh.cli import flags
 from parmesh.errors import InputError, OptionError, suggestion
 
@@ -23,21 +24,32 @@ EXAMPLES = """\
   parmesh post result.med -o stress.pos --kind tensor_2d --components SIXX SIYY SIZZ SIXY
   parmesh post result.med -o result.vtkhdf"""
 
-# The options of `write_post` that take several values: their type, their metavar and their help.
+# The options of `write_post` that take several values: their type, and what the help calls them.
 _LISTS = {
-    "fields": (str, "NAME", "these fields, as DEPL or RESU_DEPL"),
-    "orders": (int, "N", "the steps with these order numbers"),
-    "times": (float, "T", "the steps at these times"),
-    "frequencies": (float, "F", "the steps at these frequencies"),
-    "modes": (int, "N", "the steps of these modes"),
-    "cases": (str, "NAME", "the steps of these load cases"),
-    "angles": (float, "A", "the steps at these angles"),
-    "node_components": (str, "'NODE COMPONENT'", "the steps of these static modes"),
-    "cells": (str, "CELL", "these cells, by name or number"),
-    "groups": (str, "NAME", "the cells of these groups"),
-    "components": (str, "NAME", "these components"),
+    "fields": (str, "NAME"),
+    "orders": (int, "N"),
+    "times": (float, "T"),
+    "frequencies": (float, "F"),
+    "modes": (int, "N"),
+    "cases": (str, "NAME"),
+    "angles": (float, "A"),
+    "node_components": (str, "'NODE COMPONENT'"),
+    "cells": (str, "CELL"),
+    "groups": (str, "NAME"),
+    "components": (str, "NAME"),
 }
-_SELECTION = (*_LISTS, "precision", "criterion", "kind", "part")
+
+
+def _add_option(group: Any, name: str, **how: Any) -> None:
+    """Add the flag of an option of `write_post`."""
+    option = POST_OPTIONS[name]
+    if name in _LISTS:
+        how["type"], how["metavar"] = _LISTS[name]
+        how |= {"nargs": "+", "action": "extend"}
+    elif option.choices:
+        how |= {"type": str.lower, "choices": option.choices}
+    about = option.help + f" (default: {option.default})" * bool(option.default)
+    group.add_argument("--" + name.replace("_", "-"), help=about, **how)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,34 +62,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_mutually_exclusive_group(required=True).add_argument
     add("-o", "--output", metavar="OUT", help="a .pos file for Gmsh, or a .vtkhdf one for ParaView")
     add("--list", action="store_true", help="list the results, fields and steps instead")
-    add = parser.add_argument_group("selection").add_argument
+    group = parser.add_argument_group("selection")
+    add = group.add_argument
     add("--results", nargs="+", action="extend", metavar="NAME", help="these results")
-    for name, (kind, metavar, about) in _LISTS.items():
-        flag = "--" + name.replace("_", "-")
-        add(flag, type=kind, nargs="+", action="extend", metavar=metavar, help=about)
-    add(
-        "--precision",
-        type=float,
-        help="how near a time, frequency or angle must be (default: 0.001)",
-    )
-    add("--criterion", type=str.lower, choices=("relative", "absolute"), help="default: relative")
+    for name in _LISTS:
+        _add_option(group, name)
+    _add_option(group, "precision", type=float)
+    _add_option(group, "criterion")
     add("--mesh-only", action="store_true", help="the mesh, and no field")
-    add = parser.add_argument_group("views").add_argument
-    add(
-        "--kind",
-        type=str.lower,
-        choices=("scalar", "vector_2d", "vector_3d", "tensor_2d", "tensor_3d"),
-        help="a view per component, or one view of 2, 3, 4 or 6 --components (XX YY ZZ XY XZ YZ); "
-        "by default DX, DY and DZ make a vector and the others scalars",
-    )
-    add("--part", type=str.lower, choices=("real", "imaginary"), help="of complex fields")
-    add(
-        "--version",
-        default="1.2",
-        metavar="{1.2,1.0}",
-        help="1.2 (default) keeps linear cells whole; 1.0 cuts all into triangles and tetrahedra",
-    )
-    add("--append", action="store_true", help="add the views to those in OUT")
+    group = parser.add_argument_group("views")
+    _add_option(group, "kind")
+    _add_option(group, "part")
+    _add_option(group, "version", default=POST_OPTIONS["version"].default, metavar="{1.2,1.0}")
+    _add_option(group, "append", action="store_true")
     add = parser.add_argument_group("results").add_argument
     add(
         "--mesh", metavar="MESH", help="read the mesh from this file, and only the fields from FILE"
@@ -96,7 +93,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Collective."""
     given = vars(arguments)
-    selection = {name: given[name] for name in _SELECTION if given[name] is not None}
+    selection = {name: given[name] for name in SELECTING if given[name] is not None}
     if arguments.list and (selection or arguments.mesh_only):
         raise OptionError("--list shows all fields and steps; leave out the selection")
     if arguments.mesh_only and (selection or arguments.results):
@@ -119,7 +116,6 @@ def _list(arguments: argparse.Namespace) -> None:
 def _write(arguments: argparse.Namespace, selection: dict[str, Any]) -> None:
     from parmesh.api.stages import give_alarms
     from parmesh.api.write_post import check_request, is_vtkhdf, write_post
-    from parmesh.fields.selection import make_selection
     from parmesh.formats.output import checked_target
     from parmesh.parallel.communicator import Communicator
 

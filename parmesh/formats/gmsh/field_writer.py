@@ -32,6 +32,7 @@ def field_pieces(
     """
     if not fields.entries:
         return
+    fields = fields.with_cell_means(path, alarms)
     taken: set[str] = set()
     planned = [(entry, _planned(entry, taken)) for entry in fields.entries]
     if with_units := [entry.info.name for entry in fields.entries if any(entry.units)]:

@@ -324,3 +324,29 @@ def test_a_damaged_note_leaves_the_views(load):
     note = "$ParmeshFields\n[{]\n$EndParmeshFields\n"
     with pytest.warns(parmesh.MeshAlarm, match=r"\$ParmeshFields is damaged"):
         assert list(load(SQUARE + note + view("NodeData", "v", ["10 1"])).fields) == ["v"]
+
+
+@pytest.mark.mpi
+def test_values_may_name_any_listing_of_a_cell(shared_tmp, on_root):
+    """Element 8 is element 5 reversed, and 7 is element 6 under a group that comes later."""
+    cells = ["5 2 2 1 1 10 20 30", "8 2 2 2 1 10 30 20", "6 2 2 1 1 10 30 40"]
+    cells += ["9 2 2 1 1 20 30 40", "7 2 2 2 1 10 30 40"]
+    text = SQUARE[: SQUARE.index("$Elements")] + "\n".join(["$Elements\n5", *cells, ""])
+    text += "$EndElements\n" + view("ElementNodeData", "v", ["8 3 1 3 2", "7 3 1 3 4"])
+    on_root((path := shared_tmp / "in.msh").write_text, text)
+    with warnings.catch_warnings(action="ignore"):
+        mesh = parmesh.read(path)
+    values = parmesh.read_result(path, mesh).field("v").values["TRIA3"][..., 0]
+    assert mesh.cells.numbers.tolist() == [5, 6, 9]
+    np.testing.assert_array_equal(values, [[1, 2, 3], [1, 3, 4], [np.nan] * 3])
+
+
+def test_gauss_points_are_written_as_weighted_means(tmp_path):
+    (tmp_path / "in.msh").write_text(SQUARE)
+    mesh, corners = parmesh.read(tmp_path / "in.msh"), [[0, 0], [1, 0], [0, 1]]
+    rule = parmesh.Quadrature([[0.2, 0.2], [0.6, 0.2]], [0.125, 0.375], corners)
+    values = {"TRIA3": [[4.0, 8.0], [0.0, 4.0]]}
+    field = parmesh.Field(mesh, "S", values, location="gauss", quadrature={"TRIA3": rule})
+    with pytest.warns(parmesh.MeshAlarm, match="weighted mean"):
+        parmesh.write(tmp_path / "out.msh", mesh, results=field)
+    assert (tmp_path / "out.msh").read_text().endswith("\n5 7.0\n6 3.0\n$EndElementData\n")

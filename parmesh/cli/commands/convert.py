@@ -1,6 +1,6 @@
 """Write a mesh in another format: MED, ASTER, Gmsh or VTKHDF.
 
-The fields of a MED file go along into MED and VTKHDF.
+The fields of a MED, MSH or universal file go along into MED, MSH and VTKHDF.
 """
 
 import argparse

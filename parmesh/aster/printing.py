@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
+from parmesh.api.post_options import POST_OPTIONS, make_selection
 from parmesh.api.stages import give_alarms
-from parmesh.api.write_post import checked_version, communicator_of, write_gmsh
+from parmesh.api.write_post import communicator_of, write_gmsh
 from parmesh.aster import units
 from parmesh.aster.keywords import (
     Check,
@@ -24,11 +25,12 @@ from parmesh.aster.keywords import (
 )
 from parmesh.errors import OptionError
 from parmesh.fields.field import Field, Result
-from parmesh.fields.selection import Selection, make_selection
+from parmesh.fields.selection import Selection
 from parmesh.mesh.mesh import Mesh
 from parmesh.parallel.communicator import Communicator
 
 _NAME = "IMPR_RESU"
+_VERSION = POST_OPTIONS["version"]
 
 
 def _concept(kind: type) -> Keyword:
@@ -117,7 +119,7 @@ _SYNTAX = {
     "FORMAT": Keyword(word("GMSH"), required=True),
     "RESU": Keyword(factors(_RESU), required=True),
     "PARTIE": Keyword(_PART),
-    "VERSION": Keyword(checked_version, "1.2"),
+    "VERSION": Keyword(_VERSION.check, str(_VERSION.default)),
 }
 _EXCLUSIVE = (
     tuple(_CONCEPTS),

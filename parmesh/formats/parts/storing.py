@@ -24,7 +24,7 @@ from parmesh.partition.partitioner import partition
 from parmesh.partition.steering import Steering
 
 # Steps of fields are held up to this size, so that a part's file is not opened for each.
-BATCH_BYTES = 1 << 25
+BATCH_BYTES = 1 << 23
 
 
 def make_parts(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from parmesh.arrays import Array
+from parmesh.fields.blocks import means_alarm
 from parmesh.fields.field import Result
 from parmesh.fields.info import FieldInfo
 from parmesh.formats.hdf5.sink import Sink, open_sink
@@ -53,7 +54,7 @@ def write_mesh(mesh: Mesh, path: str, results: Sequence[Result] = ()) -> list[st
         points.write_tags("node")
         cells.write_tags("cell")
         for result, info in fields:
-            (cells if info.location == "cells" else points).write_field(result, info)
+            (cells if info.location in ("cells", "gauss") else points).write_field(result, info)
     return [f"{path}: {alarm}" for alarm in alarms] + lost_units(path, mesh._header)
 
 
@@ -133,6 +134,8 @@ class Arrays:
                 f"VTK has no values at the nodes of each cell, so field {name} is averaged at "
                 "the nodes; a .pos file keeps its jumps"
             )
+        if info.location == "gauss":
+            self._alarms.append(means_alarm(name))
         slots, total = self._timeline.slots(info), self._entities.total
         tables = [
             (view, self._table(view.name, float, view.row, slots)) for view in views_of(name, info)

@@ -98,6 +98,8 @@ def _from_parts(comm: Communicator, settings: Settings) -> Mesh:
                 cell_parts = join([np.zeros(0, np.int32), *owners.values()])
                 if not steering:
                     mesh = arranged(replicate(comm, slab), layout.ghosts, layout.order)
+                    if stored.count == 1:
+                        mesh.partition = replace(mesh.partition, pieces=shape.pieces)
             del owners
     del stored
     mesh = mesh or partition_and_distribute(comm, slab, layout, steering)

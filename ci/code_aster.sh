@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Real code_aster, from conda-forge, reads the files and parts that parmesh writes, and solves on
-# them. Without micromamba it is skipped.
+# them. It also reads its own stresses back after a split and a merge.
+# Without micromamba it is skipped.
 #
 #   ci/code_aster.sh [PARTS...]   the counts of parts to try, 3 and 5 by default
 #   ci/code_aster.sh --set-up     only install it
@@ -38,12 +39,12 @@ install_code_aster() {
     gcc -shared -fPIC -o "$aster/lib/serial_med.so" ci/code_aster/serial_med.c
 }
 
-# in_code_aster RANKS INPUT...: each rank runs in an empty folder, which code_aster fills.
+# in_code_aster PROGRAM RANKS INPUT...: each rank runs in an empty folder, which code_aster fills.
 in_code_aster() {
-    local ranks=$1 run
+    local program=$checkout/ci/code_aster/$1 ranks=$2 run
     run=$(mktemp -d -p "$work")
     say "code_aster, ranks: $ranks"
-    shift
+    shift 2
     (
         set +u
         source "$aster/share/aster/profile.sh"
@@ -51,7 +52,7 @@ in_code_aster() {
         timeout -k 10 "$TEST_SECONDS" mpiexec -n "$ranks" --oversubscribe --bind-to none \
             --mca pml ob1 --mca btl self,sm --mca mpi_yield_when_idle 1 \
             sh -c 'cd "$(mktemp -d -p "$0")" && exec env "$@"' "$run" \
-            LD_PRELOAD="$aster/lib/serial_med.so" python "$checkout/ci/code_aster/solve.py" "$@"
+            LD_PRELOAD="$aster/lib/serial_med.so" python "$program" "$@"
     ) >"$run.log" 2>&1 </dev/null || true
     # Its exit status does not tell whether it got to the end.
     if [ "$(grep -c '^solved ' "$run.log")" != $# ]; then
@@ -66,7 +67,12 @@ in_code_aster() {
 [ -x .venv/bin/pytest ] || bash scripts/test.sh --set-up
 .venv/bin/python ci/code_aster/prepare.py "$work" "$@"
 
-in_code_aster 1 "$work"/{linear,quadratic}{.med,-3.3.med,.mail}
+in_code_aster solve.py 1 "$work"/{linear,quadratic}{.med,-3.3.med,.mail}
 for parts; do
-    in_code_aster "$parts" "$work"/{linear,quadratic}-"$parts"
+    in_code_aster solve.py "$parts" "$work"/{linear,quadratic}-"$parts"
 done
+
+in_code_aster gauss_points.py 1 "$work/computed.med"
+.venv/bin/parmesh split "$work/computed.med" -o "$work/computed" --parts 3 >/dev/null
+.venv/bin/parmesh merge "$work/computed" -o "$work/merged.med" >/dev/null
+in_code_aster gauss_points.py 1 "$work/merged.med"

@@ -17,7 +17,7 @@ import time
 from functools import partial
 from pathlib import Path
 
-from bench import halos, installs, polyhedra, series, solver, text_results
+from bench import halos, installs, polyhedra, series, solver, steps, text_results
 
 HERE = Path(__file__).resolve().parent
 BIN = Path(sys.executable).parent
@@ -248,6 +248,7 @@ SECTIONS |= {
         solver.locality,
         halos.halos,
         series.series,
+        steps.steps,
         polyhedra.polyhedra,
         text_results.text_results,
     )

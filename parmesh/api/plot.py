@@ -67,7 +67,7 @@ def plot(
                 save_figure(scene, temporary, chosen.format)
 
 
-def plot_options(comm: Communicator, path: PathLike, view: Any, groups: object) -> PlotOptions:
+def plot_options(comm: Communicator, path: PathLike, view: Any, groups: Any) -> PlotOptions:
     """Check the arguments, and that matplotlib is there. Collective."""
     path = path_text("path", path)
     format = os.path.splitext(path)[1][1:].lower()

@@ -189,10 +189,8 @@ def _alarms(mended: RepairedMesh) -> list[str]:
 
 def followed_field(field: Field, mended: RepairedMesh) -> Field:
     """A field of the mesh that was repaired, on the mended copy. Collective."""
-    alarms: list[str] = []
     # A result checks the field, whose owner may have replaced its arrays since it was made.
     (result := Result(field.mesh)).add(field)
     (info,) = result.fields.values()
-    blocks = mended._correspondence.follow(info, slab_blocks(result.field(info.name)), alarms)
-    give_alarms(mended._comm, alarms)
+    blocks = mended._correspondence.follow(slab_blocks(result.field(info.name)))
     return field_on(mended, info, {key: each.map(np.copy) for key, each in blocks.items()})

@@ -41,7 +41,7 @@ def repair_file(
         del slab, mesh
 
         def blocks(entry: Entry, order: int) -> Blocks:
-            return mended._correspondence.follow(entry.info, stream.blocks(entry, order), lost)
+            return mended._correspondence.follow(stream.blocks(entry, order))
 
         followed = replace(stream, blocks=blocks)
         with comm.stages("write"):

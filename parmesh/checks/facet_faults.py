@@ -53,15 +53,13 @@ def facet_faults(mesh: Mesh, quality: Quality, duplicates: Array) -> FacetFaults
         for _, _, block in owned_blocks(mesh, [2])
     ]
     loose = (met.of_faces(met.counts) == 0) & np.concatenate([np.zeros(0, bool), *enclosed])
-    # The faces of a tangled polyhedron may turn either way.
-    unsound[: mesh.cells.slices.get("POLYHEDRON", slice(len(unsound), None)).start] = False
     return FacetFaults(
         mesh._comm.sum(int(np.count_nonzero(crowded & leading))),
         distinct(met.cells[crowded]),
         mesh._comm.sum(int(np.count_nonzero(folded & leading))),
         distinct(met.cells[folded]),
         met.faces[loose & (met.of_faces(met.turns) != 0)],
-        met.inward(unsound),
+        met.inward(quality.unoriented),
     )
 
 
@@ -79,7 +77,7 @@ def inward_edges(mesh: Mesh, coords: Array, quality: Quality) -> Array:
     ):
         return np.zeros(0, np.intp)
     met = _Meeting(mesh, 2, quality.clockwise, np.zeros(len(mesh.nodes), bool))
-    return met.inward(quality.tangled)
+    return met.inward(quality.unoriented)
 
 
 class _Meeting:

@@ -56,6 +56,8 @@ class Quality:
 
     inverted: Array
     tangled: Array
+    # The tangled cells that have no inside: their measure is zero, or their faces disagree.
+    unoriented: Array
     # The face cells that turn clockwise as seen from above, where z is larger.
     clockwise: Array
     measures: dict[str, float]
@@ -75,8 +77,8 @@ def judge_cells(mesh: Mesh, coords: Array) -> Quality:
     exponent = int(np.frexp(comm.max(float(np.abs(coords).max(initial=0))))[1])
     scaled = np.zeros((len(coords), 3))
     np.ldexp(coords, -exponent, out=scaled[:, : coords.shape[1]])
-    inverted, tangled, clockwise = np.zeros((3, len(mesh.cells)), bool)
-    found = Quality(inverted, tangled, clockwise, {}, {}, {})
+    inverted, tangled, unoriented, clockwise = np.zeros((4, len(mesh.cells)), bool)
+    found = Quality(inverted, tangled, unoriented, clockwise, {}, {}, {})
     for kind, start, block in owned_blocks(mesh):
         cell, total = CELL_TYPES[kind], 0.0
         if not cell.dimension:
@@ -88,16 +90,14 @@ def judge_cells(mesh: Mesh, coords: Array) -> Quality:
             if shapes.boundaries is None or shapes.longest is None:
                 continue
             spoilt = sizes <= (_ZERO * shapes.longest + _ROUNDING) * shapes.boundaries
-            negative = (shapes.measures < 0) & ~spoilt
             extent = shapes.longest * shapes.boundaries / shapes.regular
             ratios.add(np.divide(extent, sizes, out=np.full(len(sizes), inf), where=~spoilt))
+            if shapes.unclosed is not None:
+                spoilt |= shapes.unclosed
+            unoriented[cells], negative = spoilt, (shapes.measures < 0) & ~spoilt
             if shapes.jacobians is not None:
                 jacobians.add(shapes.jacobians)
                 spoilt |= (shapes.jacobians - _ZERO) * shapes.longest <= _ROUNDING
-            if shapes.unclosed is not None:
-                # Faces that disagree enclose no volume that could have a sign.
-                spoilt |= shapes.unclosed
-                negative &= ~shapes.unclosed
             if shapes.upward is not None:
                 clockwise[cells] = shapes.upward < 0
             inverted[cells], tangled[cells] = negative, spoilt & ~negative
@@ -137,7 +137,7 @@ class _Tally:
         self._least, self._most = inf, -inf
 
     def add(self, values: Array) -> None:
-        self._reached[:-1] += [len(values), *map(np.count_nonzero, values >= self._inner)]
+        self._reached[:-1] += np.array([len(values), *map(np.count_nonzero, values >= self._inner)])
         self._least = min(self._least, float(values.min()))
         self._most = max(self._most, float(values.max()))
 

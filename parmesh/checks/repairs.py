@@ -12,9 +12,9 @@ from parmesh.checks.inspection import Inspection
 from parmesh.checks.inspection_report import finding_lines, in_groups, verdict
 from parmesh.checks.removal import Renumbering
 from parmesh.checks.report import printable
-from parmesh.checks.turning import turned_columns
+from parmesh.checks.turning import turned_values
 from parmesh.fields.blocks import Block, Blocks
-from parmesh.fields.info import FieldInfo
+from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.mesh import Mesh
 
 # What a repair does to each kind of offender, in the order in which it is done.
@@ -66,7 +66,7 @@ class Correspondence:
     # For each type with turned cells, a mask of this rank's even range of its repaired cells.
     turned: dict[str, Array]
 
-    def follow(self, info: FieldInfo, blocks: Blocks, alarms: list[str]) -> Blocks:
+    def follow(self, blocks: Blocks) -> Blocks:
         """Collective: each rank passes a field as `slab_blocks` gives it, and gets it likewise.
 
         It passes the field on the original, and gets it on the repaired mesh.
@@ -74,9 +74,8 @@ class Correspondence:
         followed = {}
         for key, block in blocks.items():
             block = _remaining(self.renumberings[key], block)
-            if key in self.turned and block.values.ndim == 3 and block.values.shape[1]:
-                rows, block = self.turned[key], block.map(np.copy)
-                block.values[rows] = block.values[rows][:, turned_columns(key)]
+            if key in self.turned and block.values.ndim == 3 and not CELL_TYPES[key].is_poly:
+                block = turned_values(block, self.turned[key], key)
             followed[key] = block
         return followed
 

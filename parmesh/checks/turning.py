@@ -3,10 +3,14 @@
 Nothing here is collective.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from parmesh.arrays import Array, first_of_runs, row_keys, sort_with_order, spans
 from parmesh.checks.measures import polyhedron_shapes
+from parmesh.fields.blocks import Block as FieldBlock
+from parmesh.fields.quadrature import Quadrature
 from parmesh.graph.components import local_components
 from parmesh.mesh.blocks import Block, entry_rows, following, node_offsets
 from parmesh.mesh.cell_types import CELL_TYPES
@@ -19,6 +23,8 @@ _MIRRORS = {
     "PYRAM": (0, 3, 2, 1, 4),
     "HEXA": (0, 3, 2, 1, 4, 7, 6, 5),
 }
+# Files give the points and weights of a rule to about this many digits, or more.
+_ROUNDED = 1e-5
 
 
 def turned_columns(kind: str) -> list[int]:
@@ -41,6 +47,40 @@ def turn(kind: str, block: Block, rows: Array) -> None:
             counts = counts // 2
             _reverse(block.nodes, starts + counts, counts)
         _reverse(block.nodes, starts + 1, counts - 1)
+
+
+def turned_values(values: FieldBlock, rows: Array, kind: str) -> FieldBlock:
+    """A field at the nodes or Gauss points of cells, once those in the mask `rows` are turned.
+
+    Each value keeps its place in space. A rule that is its own mirror image, as the usual ones are,
+    stays, and its points change places: other programs know only the usual reference cells.
+    """
+    columns = turned_columns(kind)
+    orders = [_mirrored_points(rule, columns) for rule in values.rules]
+    if not orders or not all(orders):
+        return values.with_nodes_reordered(rows, columns)
+    moved = values.values.copy()
+    for order, (_, following_rule) in zip(orders, values.by_rule(), strict=True):
+        chosen = following_rule[rows[following_rule]]
+        moved[chosen, : len(order)] = moved[chosen][:, order]
+    return replace(values, values=moved)
+
+
+def _mirrored_points(rule: Quadrature, columns: list[int]) -> list[int]:
+    """For each Gauss point of a turned cell, the point that was there; empty if one has none."""
+    nodes, points = (
+        np.column_stack([each, np.ones(len(each))]) for each in (rule.nodes, rule.points)
+    )
+    mirror = np.linalg.lstsq(nodes, nodes[columns], rcond=None)[0]
+    distances = np.abs((points @ mirror)[:, None] - points).max(axis=2)
+    order, near = distances.argmin(axis=1), _ROUNDED * np.abs(rule.nodes).max()
+    symmetric = (
+        np.abs(nodes @ mirror - nodes[columns]).max() <= near
+        and distances.min(axis=1).max() <= near
+        and len(set(order)) == len(order)
+        and np.allclose(rule.weights[order], rule.weights, _ROUNDED, 0)
+    )
+    return [int(point) for point in order] if symmetric else []
 
 
 def _reverse(values: Array, starts: Array, counts: Array) -> None:

@@ -86,7 +86,8 @@ def _draw_mesh(axes: Axes, scene: Scene) -> None:
     handles = axes.get_legend_handles_labels()[0]
     groups = scene.highlight.groups if scene.highlight else {}
     for (name, (nodes, cells)), rgb in zip(groups.items(), group_colours(len(groups)), strict=True):
-        axes.scatter(*cells.places.T, 40, color=rgb, edgecolors="black", lw=0.6)
+        x, y = cells.places.T
+        axes.scatter(x, y, 40, color=rgb, edgecolors="black", lw=0.6)
         sizes = [_counted(n, what) for n, what in ((cells.count, "cell"), (nodes, "node")) if n]
         label = f"{_shortened(printable(name), _LONGEST_NAME)}: {', '.join(sizes) or 'empty'}"
         handles.append(Patch(color=rgb, label=label))

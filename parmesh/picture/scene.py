@@ -58,7 +58,8 @@ class Scene:
 
 
 def _colours(words: str) -> Array:
-    return np.array([list(bytes.fromhex(word)) for word in words.split()]) / 255
+    colours: Array = np.array([list(bytes.fromhex(word)) for word in words.split()]) / 255
+    return colours
 
 
 def group_colours(count: int) -> Array:

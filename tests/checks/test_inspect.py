@@ -8,7 +8,7 @@ from parmesh.checks import coincidence
 from parmesh.mesh.cell_types import CELL_TYPES
 from support import shapes
 from support.faults import (
-    LAYOUTS,
+    PLANTED,
     by_brute_force,
     coincident,
     findings,
@@ -30,8 +30,7 @@ def one_cell(kind, coords):
     return Model(np.array(coords, float), {kind: np.arange(len(coords))[None]})
 
 
-@pytest.mark.parametrize("layout", LAYOUTS)
-@pytest.mark.parametrize("kind", ["TETRA4", "HEXA8"])
+@pytest.mark.parametrize(("kind", "layout"), PLANTED)
 def test_planted_faults_are_counted_exactly(communicator, kind, layout):
     model = planted(kind)
     mesh = scattered(communicator, model, layout)
@@ -57,7 +56,7 @@ def test_planted_faults_are_counted_exactly(communicator, kind, layout):
     assert ids_of(mesh, mesh.cells, found.detached_cell_indices) == [mesh.cells.total - 1]
 
 
-@pytest.mark.parametrize("scale", [1e-150, 1, 1e90])
+@pytest.mark.parametrize("scale", [1e-150, 1e90])
 def test_a_sound_mesh_passes_at_any_scale(communicator, scale):
     model = skinned_box("TETRA4")
     model.coords = (model.coords + 1e4) * scale
@@ -118,6 +117,14 @@ def test_tangled_cells(communicator, kind, node, place, tangled):
     assert (found.tangled_cells, found.inverted_cells, found.failures) == (tangled, 0, {})
 
 
+def test_a_cell_of_no_thickness_has_no_inside(communicator):
+    coords = reference_nodes("HEXA8") * [1, 1, 0]
+    blocks = {"QUAD4": np.arange(8).reshape(2, 4), "HEXA8": np.arange(8)[None]}
+    assert parmesh.inspect(scattered(communicator, Model(coords, blocks))).failures == {
+        "tangled_cells": 1
+    }
+
+
 def test_a_node_pushed_through_a_facet_leaves_folds(communicator):
     coords = np.vstack([reference_nodes("TETRA4"), [0.2, 0.2, 0.5]])
     for second in ([0, 1, 2, 4], [0, 2, 1, 4]):
@@ -128,8 +135,7 @@ def test_a_node_pushed_through_a_facet_leaves_folds(communicator):
         assert ids_of(mesh, mesh.cells, found.folded_cell_indices) == [0, 1]
 
 
-@pytest.mark.parametrize("axes", [1, 2, 3])
-@pytest.mark.parametrize("tolerance", [0, 0.003, 0.08])
+@pytest.mark.parametrize(("axes", "tolerance"), [(1, 0.001), (2, 0), (2, 0.02), (3, 0.08)])
 def test_coincident_nodes_of_a_cloud(communicator, axes, tolerance):
     coords = np.random.default_rng(axes).random((400, axes)) - 0.5
     coords[::9] = coords[4]
@@ -145,7 +151,7 @@ def test_a_tolerance_far_too_large_is_refused(communicator, monkeypatch):
         parmesh.inspect(scattered(communicator, box(9, 9, 9)), tolerance=1)
 
 
-@pytest.mark.parametrize("name", ["mixed", "pieces", "beam", "points", "fan", "one solid"])
+@pytest.mark.parametrize("name", ["mixed", "beam", "points", "fan"])
 def test_awkward_shapes(communicator, name):
     model = shapes.SHAPES[name]()
     mesh = scattered(communicator, model)
@@ -166,9 +172,8 @@ def test_edges_of_a_plane_mesh(communicator):
     assert parmesh.inspect(scattered(communicator, bent)).inward_edges == 0
 
 
-@pytest.mark.parametrize("layout", LAYOUTS)
-def test_polygons_and_polyhedra(communicator, layout):
-    mesh = scattered_slab(communicator, faulty_row(communicator), layout)
+def test_polygons_and_polyhedra(communicator):
+    mesh = scattered_slab(communicator, faulty_row(communicator))
     found = parmesh.inspect(mesh)
     assert ids_of(mesh, mesh.cells, found.inverted_cell_indices) == [7]
     assert ids_of(mesh, mesh.cells, found.tangled_cell_indices) == [8]

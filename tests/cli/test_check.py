@@ -8,6 +8,7 @@ import pytest
 
 import parmesh
 from parmesh.cli import main
+from support.corpus import CORPUS, needs_corpus
 from support.faults import by_brute_force, planted, skinned_box
 from support.med_files import medcoupling_mesh, write_med
 from support.running import messages, run_parmesh
@@ -113,6 +114,25 @@ def test_repair_carries_the_fields(tmp_path):
         assert field.getArray().isEqualWithoutConsideringStr(places_of(field), 1e-9)
     with pytest.raises(parmesh.InputError, match="is not the mesh from"):
         parmesh.read_results(source, parmesh.repair(parmesh.read(source)))
+
+
+@needs_corpus
+def test_gauss_points_of_turned_cells_are_where_medcoupling_found_them(tmp_path):
+    def by_place(path):
+        mesh = mc.MEDFileUMesh(str(path))
+        steps = (each[0] for each in mc.MEDFileFields(str(path)))
+        field = next(
+            step for step in steps if step.getTypesOfFieldAvailable() == [mc.ON_GAUSS_PT]
+        ).field(mesh)
+        rows = np.hstack(
+            [np.reshape(a.getValues(), (len(a), -1)) for a in (places_of(field), field.getArray())]
+        )
+        return rows[np.lexsort(rows[:, :3].round(9).T)]
+
+    source = CORPUS / "more/gauss/PG_3D.med"
+    assert status("repair", source, tmp_path / "out.med") == 0
+    assert parmesh.inspect(parmesh.read(source)).inverted_cells == 64
+    np.testing.assert_allclose(by_place(tmp_path / "out.med"), by_place(source), atol=1e-12)
 
 
 def test_the_input_is_overwritten_only_when_asked_and_whole(faulty, capsys):

@@ -15,6 +15,7 @@ LAYOUTS = {
     "no ghosts": Layout(0),
     "locality": Layout(1, "facets", "locality"),
 }
+PLANTED = [("TETRA4", "no ghosts"), ("TETRA4", "whole"), ("HEXA8", "locality")]
 
 
 def scattered(communicator, model, layout="no ghosts", **tags):

@@ -1,6 +1,7 @@
 """`read`: file, slab, partition, distribute, check."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np

@@ -12,7 +12,7 @@ from parmesh.api.stages import give_alarms
 from parmesh.errors import OptionError
 from parmesh.errors.arguments import PathLike
 from parmesh.formats.meshio.converting import slab_of_source
-from parmesh.formats.meshio.reader import source_of
+from parmesh.formats.meshio.source import source_of
 from parmesh.mesh.mesh import Mesh
 from parmesh.mesh.slab import Header, Slab
 from parmesh.parallel.communicator import Communicator

@@ -88,7 +88,7 @@ def right_handed(source: Source, kind: str, block: Array, coords: Array) -> Arra
     for rows in chunks(len(block)):
         if (np.linalg.det(coords[block[rows, frame]] - coords[block[rows, :1]]) >= 0).any():
             return block
-    if source.origin != "med":
+    if source.origin not in ("med", "su2"):
         source.alarms.append(
             f"all {kind} cells are numbered left-handed, as some versions of VTK do; they are "
             "renumbered right-handed"

@@ -2,16 +2,11 @@
 
 import os
 import re
-from collections import Counter
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from parmesh.errors import InputError, OptionError, ParmeshError, SetupError
-from parmesh.formats.fitting import listed
 from parmesh.formats.meshio.converting import slab_of_source
-from parmesh.formats.meshio.source import Source
+from parmesh.formats.meshio.source import Source, source_of
 from parmesh.formats.request import Request
 from parmesh.formats.text.stream import decode
 from parmesh.mesh.slab import Header, Slab
@@ -47,21 +42,6 @@ def read_slab(comm: Communicator, request: Request) -> Slab:
         # What is a wrong argument in a caller's mesh is here a fault of the file.
         raise InputError(f"{path}: {error}") from error
     return slab
-
-
-def source_of(mesh: Any, origin: str = "") -> Source:
-    """A meshio mesh, with what it shows of the format that it came from. Not collective."""
-    if isinstance(getattr(mesh, "cell_tags", None), dict):
-        origin = "med"
-    elif "cell_ids" in mesh.cell_data and all(re.match("zone:|face:", n) for n in mesh.cell_sets):
-        origin = origin or "flac3d"
-    source = Source(mesh, origin)
-    if len(getattr(mesh, "points_id", ())) == len(mesh.points) and len(mesh.points):
-        source.node_numbers = mesh.points_id
-    numbers = getattr(mesh, "cells_id", None)
-    if numbers and list(map(len, numbers)) == list(map(len, mesh.cells)):
-        source.cell_numbers = np.concatenate(numbers)
-    return source
 
 
 def _read(path: str) -> Source:
@@ -111,13 +91,15 @@ def _read_as(path: str, origin: str) -> Source:
         from parmesh.formats.meshio.exodus import read_exodus
 
         return read_exodus(path)
+    if origin == "nastran":
+        from parmesh.formats.meshio.nastran import read_nastran
+
+        return read_nastran(path)
     # `meshio.read` would print a reader's error and end the process.
     from meshio._helpers import reader_map
 
     source = source_of(reader_map[origin](path), origin)
-    if origin == "nastran":
-        _note_cards(path, source)
-    elif origin == "su2":
+    if origin == "su2":
         _name_markers(path, source)
     elif origin in _PASSED_OVER and re.search(_PASSED_OVER[origin][0], Path(path).read_bytes()):
         source.alarms.append(
@@ -125,28 +107,6 @@ def _read_as(path: str, origin: str) -> Source:
             "groups; export the mesh as MED or MSH to keep them"
         )
     return source
-
-
-def _note_cards(path: str, source: Source) -> None:
-    """Name the cards of Nastran's bulk data that meshio has passed over."""
-    from meshio.nastran._nastran import nastran_to_meshio_type
-
-    bulk = Path(path).read_bytes().partition(b"BEGIN BULK")[2].partition(b"\nENDDATA")[0]
-    counts = Counter(map(decode, re.findall(rb"(?m)^[A-Za-z][A-Za-z0-9]{0,7}\*?", bulk)))
-    others = sorted(counts.keys() - {"GRID", "GRID*", *nastran_to_meshio_type})
-    systems = np.any(source.mesh.point_data.get("nastran:ref", 0)) or "GRDSET" in others
-    if systems and any(card.upper().startswith("CORD") for card in others):
-        raise InputError(
-            f"{path}: grid points may be given in local coordinate systems, which meshio does not "
-            "apply; export the mesh in the basic system"
-        )
-    lost = [card for card in others if re.match(r"(?i)C(?!ORD)|SET|GRID|INCLUDE", card)]
-    if lost:
-        source.alarms.append(
-            "meshio does not read these cards, so their elements or sets are left out: "
-            + listed([f"{card} ({counts[card]})" for card in lost])
-        )
-    source.not_carried += [f"the {card} cards" for card in others if card not in lost]
 
 
 def _name_markers(path: str, source: Source) -> None:

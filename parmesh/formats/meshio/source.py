@@ -1,7 +1,10 @@
 """A meshio mesh, with what its file says and meshio has no place for."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
 
 from parmesh.arrays import Array
 from parmesh.mesh.cell_types import Corners
@@ -36,3 +39,18 @@ class Source:
     # As in `Header`: what is no part of a mesh, and the fields, which are not read either.
     not_carried: list[str] = field(default_factory=list)
     unread_fields: list[str] = field(default_factory=list)
+
+
+def source_of(mesh: Any, origin: str = "") -> Source:
+    """A meshio mesh, with what it shows of the format that it came from. Not collective."""
+    if isinstance(getattr(mesh, "cell_tags", None), dict):
+        origin = "med"
+    elif "cell_ids" in mesh.cell_data and all(re.match("zone:|face:", n) for n in mesh.cell_sets):
+        origin = origin or "flac3d"
+    source = Source(mesh, origin)
+    if len(getattr(mesh, "points_id", ())) == len(mesh.points) and len(mesh.points):
+        source.node_numbers = mesh.points_id
+    numbers = getattr(mesh, "cells_id", None)
+    if numbers and list(map(len, numbers)) == list(map(len, mesh.cells)):
+        source.cell_numbers = np.concatenate(numbers)
+    return source

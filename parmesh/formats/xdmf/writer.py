@@ -46,7 +46,7 @@ _TYPES = {
     "HEXA20": ("Hexahedron_20", (48,)),
     "HEXA27": ("Hexahedron_27", (50,)),
 }
-_NOT_IN_DOLFINX = ("POI1", "PENTA15", "PENTA18", "PYRAM5", "PYRAM13")
+_NOT_IN_DOLFINX = ("POI1", "QUAD8", "PENTA15", "PENTA18", "PYRAM5", "PYRAM13")
 
 # This rank's range of some rows, and what turns a piece of them into the rows to store.
 _Rows = tuple[Ranges, Array, Callable[[Array], Array]]
@@ -215,9 +215,9 @@ def _document(slab: Slab, grids: list[Grid]) -> _Document:
 
 
 def _readable_tags(grid: Grid) -> Grid:
-    """DOLFINx reads a mesh of QUAD8 cells, but tags on them only if they list just the corners."""
+    """DOLFINx reads tags on the facets of HEXA20 cells only if they list just their corners."""
     cells = grid.cells[0]
-    if len(grid.cells) > 1 or cells.kind != "QUAD8" or grid.name.startswith("other_"):
+    if grid.name != "facet_tags" or cells.kind != "QUAD8":
         return grid
     return replace(grid, cells=[replace(cells, kind="QUAD4", nodes=cells.nodes[:, :4])])
 
@@ -229,6 +229,11 @@ def _alarms(path: str, grids: list[Grid]) -> list[str]:
         alarms.append(
             f"{path}: the mesh is made of {', '.join(kinds)} cells, and DOLFINx's XDMFFile {cause}"
             "; ParaView opens the file, but for DOLFINx mesh with one type, such as tetrahedra"
+        )
+    elif kinds == ["PENTA6"] and any(grid.name.startswith("facet_tags") for grid in grids):
+        alarms.append(
+            f"{path}: DOLFINx reads a mesh of prisms and its cell tags, but not the tags of its "
+            "facets; mesh with tetrahedra or hexahedra if you need those"
         )
     for grid in grids:
         if grid.name.startswith("other_"):

@@ -205,9 +205,7 @@ class _Deck:
 
 
 def _reals(rows: list[list[str]]) -> Array:
-    reals = [[float(item.upper().replace("D", "E") or 0) for item in row] for row in rows]
-    array: Array = np.array(reals)
-    return array
+    return np.array([[float(item.upper().replace("D", "E") or 0) for item in row] for row in rows])
 
 
 def _placed(card: Card, points: Array) -> Array:
@@ -216,12 +214,15 @@ def _placed(card: Card, points: Array) -> Array:
         shift, turn = ([*_reals([row])[0], *[0.0] * 7] for row in [*card.rows(), [], []][:2])
     except ValueError as error:
         raise card.fault(f"a data line is wrong ({error})") from error
-    points, start, angle = points + shift[:3], np.array(turn[:3]), np.radians(turn[6])
+    start, angle = np.array(turn[:3]), np.radians(turn[6])
+    moved: Array = points + shift[:3]
     if not angle:
-        return points
+        return moved
+    if turn[:3] == turn[3:6]:
+        raise card.fault("the two points of the axis of rotation are the same")
     axis = (turn[3:6] - start) / np.linalg.norm(turn[3:6] - start)
-    along = np.outer((points - start) @ axis, axis)
-    across = points - start - along
+    along = np.outer((moved - start) @ axis, axis)
+    across = moved - start - along
     turned: Array = start + along + across * np.cos(angle) + np.cross(axis, across) * np.sin(angle)
     return turned
 

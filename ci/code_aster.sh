@@ -76,3 +76,6 @@ in_code_aster gauss_points.py 1 "$work/computed.med"
 .venv/bin/parmesh split "$work/computed.med" -o "$work/computed" --parts 3 >/dev/null
 .venv/bin/parmesh merge "$work/computed" -o "$work/merged.med" >/dev/null
 in_code_aster gauss_points.py 1 "$work/merged.med"
+
+.venv/bin/python ci/code_aster/prepare_repairs.py "$work" >/dev/null
+in_code_aster solve_repaired.py 1 "$work"/*.repaired.med

@@ -17,7 +17,7 @@ import time
 from functools import partial
 from pathlib import Path
 
-from bench import halos, installs, polyhedra, series, solver, steps, text_results
+from bench import checking, halos, installs, polyhedra, series, solver, steps, text_results
 
 HERE = Path(__file__).resolve().parent
 BIN = Path(sys.executable).parent
@@ -244,6 +244,7 @@ SECTIONS = {"main": main_job} | {
 SECTIONS |= {
     job.__name__: partial(job, table=table, row=row)
     for job in (
+        checking.check,
         solver.facets,
         solver.locality,
         halos.halos,

@@ -17,6 +17,8 @@ import numpy as np
 from code_aster import CA, Commands
 
 TIMES = (1.0, 2.0, 3.0)
+# code_aster's order of the nodes on the edges of a hexahedron.
+EDGES = "01 12 23 30 04 15 26 37 45 56 67 74"
 
 
 def model_of(mesh):
@@ -41,15 +43,34 @@ def stresses(result):
     return np.array(sorted(rows))
 
 
+def cube(path, size=4):
+    """A cube of HEXA20 cells in the groups FULL and REDUCED, with the group of nodes BOTTOM."""
+    corners = np.array([(x, y, z) for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))])
+    edges = [[int(end) for end in edge] for edge in EDGES.split()]
+    nodes = np.vstack([2 * corners, corners[edges].sum(axis=1)])
+    cells = 2 * np.indices([size] * 3).reshape(3, -1).T[:, None] + nodes
+    places, cells = np.unique(cells.reshape(-1, 3), axis=0, return_inverse=True)
+    cells, lines = cells.reshape(-1, 20), []
+    for heading, rows in {
+        "COOR_3D": [f"N{at} {x} {y} {z}" for at, (x, y, z) in enumerate(places)],
+        "HEXA20": [f"M{at}" + "".join(f"\nN{n}" for n in row) for at, row in enumerate(cells)],
+        "GROUP_MA NOM=FULL": [f"M{at}" for at in range(len(cells)) if at % 3],
+        "GROUP_MA NOM=REDUCED": [f"M{at}" for at in range(0, len(cells), 3)],
+        "GROUP_NO NOM=BOTTOM": [f"N{at}" for at in np.flatnonzero(places[:, 2] == 0)],
+    }.items():
+        lines += [heading, *rows, "FINSF"]
+    path.write_text("\n".join([*lines, "FIN", ""]))
+    mesh = CA.Mesh()
+    mesh.readAsterFile(str(path))
+    return mesh
+
+
 def compute(path):
-    mesh = Commands.CREA_MAILLAGE(MAILLAGE=CA.Mesh.buildCube(refine=2), LINE_QUAD={"TOUT": "OUI"})
-    solid = mesh.getCells("VOLUME")
-    mesh.setGroupOfCells("REDUCED", solid[::3])
-    mesh.setGroupOfCells("FULL", sorted(set(solid) - set(solid[::3])))
+    mesh = cube(path.with_name("cube.mail"))
     model = model_of(mesh)
     material = Commands.DEFI_MATERIAU(ELAS={"E": 200.0, "NU": 0.25, "RHO": 3.0})
     weight = {"GRAVITE": 9.81, "DIRECTION": (1.0, 2.0, -3.0)}
-    clamp = {"GROUP_MA": "BOTTOM", "DX": 0.0, "DY": 0.0, "DZ": 0.0}
+    clamp = {"GROUP_NO": "BOTTOM", "DX": 0.0, "DY": 0.0, "DZ": 0.0}
     growth = Commands.DEFI_FONCTION(NOM_PARA="INST", VALE=(0.0, 0.0, 3.0, 1.0))
     result = Commands.MECA_STATIQUE(
         MODELE=model,
@@ -67,7 +88,7 @@ def compute(path):
     names = {"NOM_CHAM": "SIEF_ELGA", "NOM_CHAM_MED": "RESU____SIEF_ELGA"}
     Commands.IMPR_RESU(FORMAT="MED", UNITE=80, RESU={"RESULTAT": result, **names})
     rows = stresses(result)
-    assert set(np.bincount(rows[:, 1].astype(int))[solid]) == {len(TIMES) * 6 * n for n in (8, 27)}
+    assert set(np.bincount(rows[:, 1].astype(int))) == {len(TIMES) * 6 * n for n in (8, 27)}
     np.save(path.with_name("stresses.npy"), rows)
     return f"{len(rows)} stresses computed"
 

@@ -6,18 +6,20 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from parmesh.api.options import documented
+from parmesh.api.post_options import POST_OPTIONS, checked_option, make_selection
 from parmesh.api.stages import give_alarms
 from parmesh.errors import OptionError, OutputError
-from parmesh.errors.arguments import PathLike, path_text, word
+from parmesh.errors.arguments import PathLike, path_text
 from parmesh.fields.cells import choose_cells
 from parmesh.fields.field import Field, Result
 from parmesh.fields.rounding import as_reals
-from parmesh.fields.selection import Selection, make_selection
+from parmesh.fields.selection import Selection
 from parmesh.fields.steps import choose_fields, choose_steps, full_name
 from parmesh.formats.losses import require_cell_types
 from parmesh.formats.table import FORMATS
 from parmesh.formats.views.components import views_of, with_components
-from parmesh.formats.views.tilings import KINDS, cut_slab
+from parmesh.formats.views.tilings import cut_slab
 from parmesh.formats.views.views import Series
 from parmesh.formats.views.writer import write_views
 from parmesh.mesh.frames import CARTESIAN, to_cartesian
@@ -41,6 +43,7 @@ _OTHER_ENDINGS = (
 )  # fmt: skip
 
 
+@partial(documented, options=POST_OPTIONS)
 def write_post(
     path: PathLike,
     data: Printable | Iterable[Result | Field] | Mapping[str, Result | Field],
@@ -53,38 +56,27 @@ def write_post(
     cases: Names = None,
     angles: Reals = None,
     node_components: Names = None,
-    precision: float = 1e-3,
-    criterion: str = "relative",
+    precision: float = POST_OPTIONS["precision"].default,
+    criterion: str = POST_OPTIONS["criterion"].default,
     cells: str | int | Iterable[str | int] | None = None,
     groups: Names = None,
     components: Names = None,
     kind: str | None = None,
     part: str | None = None,
-    version: float | str = 1.2,
-    append: bool = False,
+    version: float | str = POST_OPTIONS["version"].default,
+    append: bool = POST_OPTIONS["append"].default,
 ) -> None:
     """Write fields as Gmsh views. Collective: every rank passes the same options.
 
-    An option that takes several values also takes one alone.
+    By default all fields, steps, cells and components are written. An option that takes several
+    values also takes one alone. Steps are selected by one option at a time.
 
     Args:
         path: the file. If it ends in `.vtkhdf` it is for ParaView, and only fields and steps can
             be selected.
         data: a result, a field, or a list or dict of them; or a mesh alone, which is written as a
             Gmsh mesh file, with its cells cut like those of views.
-        fields: the names of the fields to write; by default all.
-        orders, times, frequencies, modes, cases, angles, node_components: the steps to write, by
-            order number or by one access variable; by default all.
-        precision: how near a step's time, frequency or angle must be to the value given.
-        criterion: "relative" to that value, or "absolute".
-        cells, groups: write only these cells, by name or number, and those of these groups.
-        components: the components to write. By default DX, DY and DZ at nodes make a vector
-            view, and every other component a scalar one.
-        kind: "scalar" for a view per component; or "vector_2d", "vector_3d", "tensor_2d" or
-            "tensor_3d" for one view of 2, 3, 4 or 6 `components` (XX YY ZZ XY XZ YZ).
-        part: "real" or "imaginary"; complex fields need it.
-        version: 1.2 keeps linear cells whole; 1.0 cuts all into triangles and tetrahedra.
-        append: add the views to those in the file, if there is one.
+        {options}
 
     Raises:
         ParmeshError: on every rank, whichever rank found the fault.
@@ -101,7 +93,7 @@ def write_post(
             part=part,
         )  # fmt: skip
         _check_kinds(items)
-        path, version = path_text("path", path), checked_version("version", version)
+        path, version = path_text("path", path), checked_option("version", version)
         check_request(path, selection, version, append)
         if is_vtkhdf(path):
             alarms = _write_vtkhdf(comm, path, items, selection)
@@ -118,7 +110,8 @@ def check_request(path: str, selection: Selection, version: object, append: bool
             ".vtkhdf file for ParaView, or use `write` (convert) for MED"
         )
     given = {name: getattr(selection, name) for name in _GMSH_ONLY}
-    given |= {"version": checked_version("version", version) != "1.2", "append": append}
+    usual = checked_option("version", POST_OPTIONS["version"].default)
+    given |= {"version": checked_option("version", version) != usual, "append": append}
     if is_vtkhdf(path) and (refused := [name for name, value in given.items() if value]):
         raise OptionError(
             f"{path}: only fields and steps can be selected for a VTKHDF file; leave out "
@@ -131,14 +124,8 @@ def is_vtkhdf(path: str) -> bool:
     return path.lower().endswith(".vtkhdf")
 
 
-def checked_version(option: str, value: object) -> str:
-    """A version of the format, given as a number or as text. Not collective."""
-    text = str(value).strip()
-    return word(option, "1.0" if text in ("1", "1.") else text, tuple(KINDS))
-
-
 def communicator_of(items: Iterable[object]) -> Communicator:
-    """The comm of the first result, field or mesh; failing that, this rank. Not collective.
+    """The communicator of the first result, field or mesh; failing that, this rank. Not collective.
 
     It is found before any check, so that all ranks share a refusal.
     """

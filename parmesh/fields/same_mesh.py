@@ -5,6 +5,7 @@ import os
 import numpy as np
 
 from parmesh.errors import InputError
+from parmesh.mesh.blocks import node_set_keys
 from parmesh.mesh.mesh import Mesh, to_slab
 from parmesh.mesh.slab import Slab
 from parmesh.parallel.communicator import Communicator
@@ -58,7 +59,12 @@ def _other_cells(comm: Communicator, theirs: Slab, ours: Slab) -> str:
         if there.get(kind) != here.get(kind):
             return f"it has {there.get(kind, 0)} {kind} cells, not {here.get(kind, 0)}"
     for kind, share in theirs.cells.items():
-        rows = np.flatnonzero((share.values != ours.cells[kind].values).any(axis=1))
+        # No value on a polygon or polyhedron depends on the order of its nodes.
+        one, other = (
+            block if isinstance(block, np.ndarray) else node_set_keys(block)
+            for block in (share.values, ours.cells[kind].values)
+        )
+        rows = np.flatnonzero((one != other).any(axis=1))
         first = comm.min(share.ranges.start + int(rows[0]) if len(rows) else there[kind])
         if first < there[kind]:
             return f"{kind} cell {first + 1} has other nodes"

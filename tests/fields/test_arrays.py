@@ -69,7 +69,7 @@ FAULTS = {
     "values have 2 components": lambda n: {"values": np.ones((n, 2))},
     "name each once": lambda n: {"components": ["T", "T"]},
     "field's name cannot be": lambda n: {"name": "a\nb"},
-    "location cannot be": lambda n: {"location": "gauss"},
+    "location cannot be": lambda n: {"location": "edges"},
     "local indices from 0": lambda n: {"defined": [n]},
     "or be a boolean mask": lambda n: {"defined": np.ones(n + 1, bool)},
 }

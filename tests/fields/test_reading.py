@@ -168,30 +168,6 @@ def test_a_field_at_two_locations_becomes_two(comm, path, change):
     assert_analytic(result.field("ERME_ELEM_cells", 12), 2.25)
 
 
-def add_gauss_field(path):
-    import medcoupling as mc
-
-    field = mc.MEDCouplingFieldDouble(mc.ON_GAUSS_PT)
-    field.setName("RESU____SIEF_ELGA")
-    field.setMesh(mc.MEDFileUMesh(str(path))[0])
-    corners = mc.MEDCouplingGaussLocalization.GetDefaultReferenceCoordinatesOf(mc.NORM_HEXA8)
-    points = (corners * 3**-0.5).getValues()
-    field.setGaussLocalizationOnType(mc.NORM_HEXA8, corners.getValues(), points, [1.0] * 8)
-    field.setArray(mc.DataArrayDouble([1.0] * field.getNumberOfTuplesExpected()))
-    mc.WriteFieldUsingAlreadyWrittenMesh(str(path), field)
-
-
-def test_gauss_point_fields_are_listed_and_skipped(comm, path, on_root):
-    on_root(add_gauss_field, path)
-    mesh = parmesh.read(path)
-    result, (alarm,) = alarms_of(comm, lambda: parmesh.read_result(path, mesh))
-    assert "RESU____SIEF_ELGA lies at Gauss points; it is skipped" in alarm
-    assert list(result.skipped) == ["SIEF_ELGA"]
-    assert result.fields.keys() == FIELDS.keys()
-    with pytest.raises(parmesh.OptionError, match="Gauss points"):
-        result.field("SIEF_ELGA")
-
-
 def test_a_file_that_changed_is_not_read(path, shared_tmp, on_root):
     result = parmesh.read_result(path, parmesh.read(path))
     other = on_root(write_result, shared_tmp / "new.med", box(3, 3, 2), steps={4: 9.0})

@@ -68,8 +68,8 @@ class FieldStream:
         """The alarm for a file that holds no fields. Not collective."""
         names = listed([decode(entry.name) for entry in self.entries])
         alarm = (
-            f"{path}: this format holds no fields, so these are not written: {names}; write MED "
-            "or VTKHDF to keep them"
+            f"{path}: this format holds no fields, so these are not written: {names}; write MED, "
+            "MSH or VTKHDF to keep them"
         )
         return [alarm] * bool(self.entries)
 

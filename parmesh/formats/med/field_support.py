@@ -39,7 +39,9 @@ def read_support(top: Item, name: str) -> Support:
     if not meshes or not stored or not (steps := mesh_steps(mesh := meshes[stored[0]])):
         return Support()
     support = Support([step_key(step) for step in steps])
-    if mesh.integer("TYP", 0) or steps[0].get("FAC") or steps[0].get("ARE"):
+    # Hexagonal prisms share a block with the polyhedra, as faces and edges do with the cells.
+    prisms = (cells := steps[0].get("MAI")) and cells.get("O12")
+    if mesh.integer("TYP", 0) or steps[0].get("FAC") or steps[0].get("ARE") or prisms:
         # A mesh that cannot be read is refused where it is needed.
         with suppress(InputError):
             entities = read_entities(mesh, steps[0], [])

@@ -1,18 +1,17 @@
 """The cells that a rank owns, and the nodes that they use."""
 
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 
 from parmesh.arrays import Array, chunks
-from parmesh.mesh.blocks import Block, node_ids
+from parmesh.mesh.blocks import node_ids
 from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.mesh import Mesh
 
 
-def owned_blocks(
-    mesh: Mesh, dimensions: Collection[int] = range(4)
-) -> list[tuple[str, int, Block]]:
+def owned_blocks(mesh: Mesh, dimensions: Collection[int] = range(4)) -> list[tuple[str, int, Any]]:
     """For each type of these dimensions: the first owned cell's local index, and the owned cells.
 
     Not collective. Every rank gets the same types.

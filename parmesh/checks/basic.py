@@ -4,7 +4,6 @@ Each rank judges what it owns.
 """
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -19,12 +18,12 @@ from parmesh.arrays import (
     scramble,
     sort_with_order,
 )
+from parmesh.checks.owned import owned_blocks, used_here
 from parmesh.mesh.blocks import (
     by_width,
     corners,
     distinct_nodes,
     following,
-    node_ids,
     node_offsets,
     rows_of,
     sides,
@@ -87,21 +86,8 @@ def _widest(labels: list[str]) -> int:
     return max((len(label.encode()) for label in labels), default=1)
 
 
-def _owned_blocks(mesh: Mesh) -> list[tuple[str, int, Any]]:
-    """For each type, the local index of the first owned cell and the owned cells' nodes."""
-    cells, found = mesh.cells, []
-    for kind, block in cells.blocks.items():
-        rows = cells._owned_rows(kind)
-        found.append((kind, cells.slices[kind].start + rows.start, block[rows]))
-    return found
-
-
 def _orphans(mesh: Mesh) -> Array:
-    used = np.zeros(len(mesh.nodes), bool)
-    for _, _, block in _owned_blocks(mesh):
-        ids = node_ids(block)
-        for rows in chunks(len(ids)):
-            used[ids[rows].astype(np.intp)] = True
+    used = used_here(mesh)
     mesh.nodes.halo.add_up(used)
     orphans = np.flatnonzero(mesh.nodes.owned & ~used)
     if structural := mesh._header.structural:
@@ -153,7 +139,7 @@ def _by_node_count(mesh: Mesh) -> Iterator[list[tuple[int | Array, Array]]]:
     their nodes. Collective.
     """
     found: dict[int, list[tuple[int | Array, Array]]] = {}
-    for _, start, block in _owned_blocks(mesh):
+    for _, start, block in owned_blocks(mesh):
         members = distinct_nodes(block) if isinstance(block, Polyhedra) else block
         for rows, nodes in by_width(members):
             cells = start if isinstance(rows, slice) else start + rows
@@ -178,7 +164,7 @@ def _repeating_cells(mesh: Mesh, flatness: float) -> Array:
     Those that are flat for it may be left out.
     """
     found = [np.zeros(0, np.intp)]
-    for kind, start, block in _owned_blocks(mesh):
+    for kind, start, block in owned_blocks(mesh):
         cell = CELL_TYPES[kind]
         # In a linear simplex every two nodes make an edge, so one that repeats a node is flat.
         if cell.nodes == cell.dimension + 1 and flatness > 0:
@@ -219,7 +205,7 @@ def _flat_cells(mesh: Mesh, flatness: float) -> tuple[Array, Array]:
     exponent = -np.frexp(largest)[1]
     rounded = _rounded(coords, exponent)
     indices, ratios = [np.zeros(0, np.intp)], [np.zeros(0)]
-    for kind, start, block in _owned_blocks(mesh):
+    for kind, start, block in owned_blocks(mesh):
         cell = CELL_TYPES[kind]
         for rows in batches(node_offsets(block)) if cell.is_poly else ():
             part = corners(kind, block[rows])

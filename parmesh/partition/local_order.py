@@ -50,7 +50,8 @@ def arranged(mesh: Mesh, ghosts: str, order: str) -> Mesh:
     cell_rows = join([node_rows[:0], *(picked[k] + at.start for k, at in cells.slices.items())])
 
     # From here on, each old array is dropped as soon as its successor is made.
-    comm, rest = mesh._comm, _attributes(mesh) | {"partition": wanted, "checks": None}
+    comm, rest = mesh._comm, _attributes(mesh)
+    rest.update(partition=wanted, checks=None)
     of_nodes, of_cells = _attributes(rest.pop("nodes")), _attributes(rest.pop("cells"))
     blocks = of_cells["blocks"] = dict(of_cells["blocks"])
     del mesh, nodes, cells, keys, places, kept

@@ -111,6 +111,7 @@ def open_fields(
                 f"{path}: the fields on {listed(absent)} are not written, as the file holds no "
                 "such mesh"
             )
+        source.limit_cache()
         catalogue = source.inspect(lambda top: list_fields(top, name))
         stored = {each.entry.name: each for each in catalogue.fields.values()}
         for each in stored.values():

@@ -23,6 +23,8 @@ T = TypeVar("T")
 
 # The most that is read, or dealt out by rank 0, at a time.
 PIECE_BYTES = 1 << 20
+# HDF5's cache of groups and attributes while steps are read. It takes some ten times as much.
+_CACHE_BYTES = 1 << 17
 
 
 class Source:
@@ -43,6 +45,14 @@ class Source:
                 return work(Item(self.path, b"", top, self._own_file.id.get_filesize()))
 
         return self.comm.on_root(guarded)
+
+    def limit_cache(self) -> None:
+        """Keep HDF5 from remembering the groups of every step that has been read."""
+        for file in filter(None, (self._file, self._own_file)):
+            settings = file.id.get_mdc_config()
+            settings.set_initial_size = True
+            settings.initial_size = settings.min_size = settings.max_size = _CACHE_BYTES
+            file.id.set_mdc_config(settings)
 
     def pieces(
         self, column: Column, ranges: Ranges, components: int = 1

@@ -71,8 +71,8 @@ class Records:
         view, kept, points = self._values.view, self._values.steps[NODES], len(self._coordinates)
         parts = chunks(points, max(1, WINDOW_BYTES // self._node_bytes))
         text = (_value_words(view, kept, rows) for rows in parts)
-        table = spool.table(text, (points, steps), np.dtype(f"S{_word_bytes(view)}"))
-        return lambda kind, cells: table.take(self._nodes(kind, cells), axis=0)
+        rows_of = spool.table(text, (points, steps), np.dtype(f"S{_word_bytes(view)}"))
+        return lambda kind, cells: rows_of(self._nodes(kind, cells))
 
     def _by_cell(self, spool: Spool) -> Source:
         """Keep the rows of the written cells, and format a few at a time."""

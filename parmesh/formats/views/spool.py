@@ -4,9 +4,10 @@ A view has all steps of a cell on one line, but steps are read one at a time.
 """
 
 import math
+import mmap
 import os
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import IO, Any
 
@@ -15,7 +16,7 @@ import numpy as np
 from parmesh.arrays import Array
 
 # Arrays beyond this many bytes go to a file.
-MEMORY_BYTES = 1 << 26
+MEMORY_BYTES = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -53,16 +54,30 @@ class Spool:
             return values
         return Spilled(*self._write([values]), values.shape)
 
-    def table(self, pieces: Iterable[Array], shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
-        """Consecutive rows as one array, to be read in any order. A large one is a mapped file."""
-        if not self._takes(math.prod(shape) * dtype.itemsize):
-            file, offset = self._write(pieces)
-            return np.asarray(np.memmap(file, dtype, "r", offset, shape))
-        table, start = np.empty(shape, dtype), 0
-        for piece in pieces:
-            table[start : start + len(piece)] = piece
-            start += len(piece)
-        return table
+    def table(
+        self, pieces: Iterable[Array], shape: tuple[int, int], dtype: np.dtype[Any]
+    ) -> Callable[[Array], Array]:
+        """A function that takes any rows of a (rows, steps) array, which comes in pieces.
+
+        One step always stays in memory. A large array of several is a mapped file.
+        """
+        if shape[1] == 1 or self._takes(math.prod(shape) * dtype.itemsize):
+            table, start = np.empty(shape, dtype), 0
+            for piece in pieces:
+                table[start : start + len(piece)] = piece
+                start += len(piece)
+            return lambda rows: table.take(rows, axis=0)
+        file, offset = self._write(pieces)
+        mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        stored = np.ndarray(shape, dtype, mapped, offset)
+
+        def take(rows: Array) -> Array:
+            found: Array = stored.take(rows, axis=0)
+            # The pages that were read would otherwise count as this process's memory.
+            mapped.madvise(mmap.MADV_DONTNEED)
+            return found
+
+        return take
 
     def _takes(self, size: int) -> bool:
         """Whether so many more bytes may stay in memory; if so, they are counted."""

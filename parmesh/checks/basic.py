@@ -70,13 +70,15 @@ def _first_offenders(
     mesh: Mesh, entities: Entities, indices: Array, ratios: Array | None
 ) -> list[str]:
     """The offenders with the lowest global ids, as the file calls them."""
-    comm, first = mesh._comm, indices[np.argsort(entities.global_ids[indices])[:NAMED]]
-    ids, tags = entities.global_ids[first], entities._tags[first]
+    comm, first = mesh._comm, np.argsort(entities.global_ids[indices])[:NAMED]
+    ids, tags = entities.global_ids[indices[first]], entities._tags[indices[first]]
     numbers = ids + 1 if tags.numbers is None else tags.numbers
     names = [b""] * len(ids) if tags.names is None else tags.names.tolist()
     labels = [name.decode() or str(number) for name, number in zip(names, numbers, strict=True)]
     if ratios is not None:
-        labels = [f"{label} (ratio {r:.3g})" for label, r in zip(labels, ratios, strict=False)]
+        labels = [
+            f"{label} (ratio {r:.3g})" for label, r in zip(labels, ratios[first], strict=True)
+        ]
     text = np.array([label.encode() for label in labels], f"S{comm.max(_widest(labels))}")
     order = sort_with_order(gather(comm, ids, [0]))[1][:NAMED]
     return comm.broadcast([label.decode() for label in gather(comm, text, [0])[order].tolist()])

@@ -12,7 +12,7 @@ from parmesh.parallel.exchange import Lookup
 # Graphs with fewer vertices than this are coarsened by matching alone.
 GROWN_FROM = 100_000
 # The size of grown clusters: at most this, and so that a part has at least so many.
-_LARGEST_CLUSTER, _CLUSTERS_PER_PART = 64, 400
+_LARGEST_CLUSTER, _CLUSTERS_PER_PART = 128, 400
 # No cluster weighs more than so many times the mean vertex of the coarsest graph.
 _HEAVIEST = 3
 

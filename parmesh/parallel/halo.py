@@ -17,6 +17,24 @@ from parmesh.parallel.ranges import Ranges
 _MOST_KEPT, _MOST_KEPT_BYTES = 8, 1 << 26
 # What only parmesh itself calls, which `dir` and `help` leave out.
 _INTERNAL = {"add_up", "comm", "connect", "push", "replicated", "shared"}
+# Up to this many runs of owned entries are searched one by one.
+_FEW_RUNS = 32
+
+
+def _owned_places(ids: Array, owned: Array, wanted: Array) -> tuple[Array, Array]:
+    """The local index of the owned entry with each wanted id, and whether there is one."""
+    places, known = np.zeros(len(wanted), np.intp), np.zeros(len(wanted), bool)
+    # As a rule, the owned entries stand in a few runs whose ids ascend.
+    runs = np.flatnonzero(np.diff(owned, prepend=False, append=False)).reshape(-1, 2)
+    for start, stop in runs.tolist() if len(runs) <= _FEW_RUNS else ():
+        at, found = find(ids[start:stop], wanted)
+        places[found], known[found] = start + at[found], True
+    if not known.all():
+        asked = np.flatnonzero(owned & np.isin(ids, wanted))
+        ordered, order = sort_with_order(ids[asked])
+        at, known = find(ordered, wanted)
+        places[known] = asked[order[at[known]]]
+    return places, known
 
 
 def _by_rank(entries: Array, counts: Array) -> Lists:
@@ -52,21 +70,13 @@ class Halo(metaclass=_PublicNames):
     @staticmethod
     def connect(comm: Communicator, global_ids: Array, owners: Array) -> "Halo":
         """The halo of entries with these ids and owning ranks, in any order. Collective."""
-        ghosts = np.flatnonzero(owners != comm.rank)
+        mine = owners == comm.rank
+        ghosts = np.flatnonzero(~mine)
         ghosts = ghosts[sort_with_order(owners[ghosts])[1]]
         counts = np.bincount(owners[ghosts], minlength=comm.size)
         route = Route(comm, counts)
         asked = route.send(global_ids[ghosts])
-        # A ghost repeats the owned id before it, so that the ids ascend with no index to keep.
-        ladder = np.array(global_ids)
-        ladder[ghosts] = -1
-        lent, known = find(np.maximum.accumulate(ladder, out=ladder), asked)
-        if not known.all():
-            # The owned ids do not ascend.
-            owned = np.flatnonzero(owners == comm.rank)
-            ids, order = sort_with_order(global_ids[owned])
-            places, known = find(ids, asked)
-            lent = owned[order[places[known]]]
+        lent, known = _owned_places(global_ids, mine, asked)
         if not known.all():
             raise InputError(
                 f"rank {comm.rank} is named as owner of id {asked[~known][0]}, wrongly"

@@ -70,9 +70,8 @@ def _subdomain(
         for kind, first in first_ids(totals).items()
     }
     used, blocks = compact([node_ids(batch.nodes) for batch in owned.values()], reuse=True)
-    for batch, block in zip(owned.values(), blocks, strict=True):
-        batch.nodes = with_nodes(batch.nodes, block)
-    del blocks
+    for kind in owned:
+        owned[kind].nodes = with_nodes(owned[kind].nodes, blocks.pop(0))
     directory = Directory(comm, slab.nodes.ranges, used)
     ghosts, ghost_owners = _ghost_cells(comm, directory, used, owned, partition.ghost_layers or 0)
 
@@ -86,16 +85,17 @@ def _subdomain(
     local_of_used = local[np.searchsorted(ids, used)]
     cell_blocks, batches, cell_owners = {}, [], [np.zeros(0, np.int32)]
     for kind in totals:
-        mine, theirs = owned.pop(kind), ghosts[kind]
-        count = len(mine.ids)
+        batch, theirs = owned.pop(kind), ghosts[kind]
+        count = len(batch.ids)
         theirs.nodes = map_nodes(theirs.nodes, lambda given: local[np.searchsorted(ids, given)])
-        cell_blocks[kind] = _joined(local_of_used, mine.nodes, theirs.nodes)
-        mine.nodes = None
-        batches += [mine, theirs]
+        cell_blocks[kind] = _joined(local_of_used, batch.nodes, theirs.nodes)
+        batch.nodes = None
+        batches += [batch, theirs]
+        del batch
         cell_owners += [np.broadcast_to(np.int32(comm.rank), count), ghost_owners[kind]]
     cell_ids = np.concatenate([used[:0], *(batch.ids for batch in batches)], dtype=np.int64)
     tags = Tags.join([batch.tags for batch in batches])
-    del batches
+    batches.clear()
     ranks = np.concatenate(cell_owners)
     cells = Cells(
         comm.rank,

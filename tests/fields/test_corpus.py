@@ -24,6 +24,15 @@ def plain(name):
     return name.replace("_", "")
 
 
+def assert_same_points(path, field, result, step):
+    import medcoupling as mc
+
+    (name,) = (n for n in mc.GetAllFieldNames(str(path)) if plain(n) == plain(result + field.name))
+    (theirs,) = (s for s in mc.MEDFileFieldMultiTS(str(path), name) if s.getTime()[0] == step.order)
+    found = np.concatenate([values.ravel() for values in field.values.values()])
+    np.testing.assert_array_equal(found, theirs.getUndergroundDataArray().getValues())
+
+
 @needs_corpus
 @pytest.mark.filterwarnings("ignore::parmesh.MeshAlarm")
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.name)
@@ -39,6 +48,9 @@ def test_values(path):
     for result in results:
         for name, info in result.fields.items():
             for step in info.steps:
+                if info.location == "gauss":
+                    assert_same_points(path, result.field(name, step.order), result.name, step)
+                    continue
                 time, _, pieces = theirs.pop((plain(result.name + name), step.order))
                 field = result.field(name, step.order)
                 assert (step.time or 0) == time

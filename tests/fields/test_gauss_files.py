@@ -92,6 +92,23 @@ def test_a_field_that_lies_elsewhere_too_keeps_its_name_there(tmp_path, location
     assert_carried(path)
 
 
+@pytest.mark.filterwarnings("ignore::parmesh.MeshAlarm")
+def test_another_programs_part_may_have_only_cells_with_no_rule(tmp_path):
+    path = write_pieces(tmp_path / "a.med", (mc.ON_GAUSS_PT, 0, [0]), (mc.ON_CELLS, 0, [71]))
+    parmesh.split(path, tmp_path / "parts", parts=6)
+    entries = set()
+    for part in (tmp_path / "parts").glob("*.med"):
+        with h5py.File(part, "r+") as file:
+            del file["PARMESH"], file["CHA/S"].attrs["PARMESH"]
+            (step,) = file["CHA/S"].values()
+            entries.add(
+                tuple(each.attrs["NGA"] for kind in step.values() for each in kind.values())
+            )
+    assert {(1,), (3,)} <= entries
+    parmesh.merge(tmp_path / "parts", tmp_path / "merged.med")
+    assert sorted(seen(tmp_path / "merged.med").values()) == sorted(seen(path).values())
+
+
 def test_layered_shells_keep_their_entity(path):
     with h5py.File(path, "r+") as file:
         del file[f"CHA/{NAME}/{2:020}{2:020}"]

@@ -1,5 +1,7 @@
 """Fields on a mesh that has polygons and polyhedra among its cells."""
 
+import warnings
+
 import h5py
 import numpy as np
 import pytest
@@ -83,7 +85,10 @@ def test_values_on_hexagonal_prisms_follow_them_among_the_polyhedra(shared_tmp, 
 def test_every_location_is_moved_written_and_read(path, shared_tmp, comm):
     mesh = parmesh.read(path, partitioner="ptscotch")
     moved = parmesh.repartition(mesh, owners=mesh.cells.global_ids % comm.size)
-    parmesh.split(mesh, shared_tmp / "parts", results=fields_on(mesh))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        parmesh.split(mesh, shared_tmp / "parts", results=fields_on(mesh))
+    assert comm.rank or "the MED library cannot read" in str(caught[-1].message)
     parmesh.merge(shared_tmp / "parts", shared_tmp / "merged.med")
     stored = parmesh.read_result(shared_tmp / "merged.med", moved)
     for field, wanted in zip(fields_on(mesh), fields_on(moved), strict=True):

@@ -3,7 +3,7 @@
 MED 2 nests field, entity, step, mesh. Later versions nest field, step, entity, profile.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 from math import isfinite
 from typing import Any
@@ -92,12 +92,15 @@ def mesh_names(top: Item) -> tuple[list[str], list[str]]:
     return [decode(name) for name in meshes.names()] if meshes else [], sorted(used)
 
 
-def list_fields(top: Item, mesh: str, variable: str | None = None) -> Catalogue:
+def list_fields(
+    top: Item, mesh: str, variable: str | None = None, gauss: Collection[bytes] = ()
+) -> Catalogue:
     """The fields that lie on the mesh of this name.
 
     `variable` is the access variable that the steps' values stand for. By default that is the
     frequency if their unit is Hz, and otherwise the time. With "mode" they are frequencies, and
-    the order numbers are those of the modes.
+    the order numbers are those of the modes. `gauss` has the stored names of fields that are known
+    to lie at Gauss points, because other parts of the mesh say so.
     """
     catalogue, fields = Catalogue(), top.get("CHA")
     if fields is None:
@@ -112,6 +115,8 @@ def list_fields(top: Item, mesh: str, variable: str | None = None) -> Catalogue:
             steps = _steps(top, group, mesh, support, known, catalogue.not_carried)
             if steps or not _is_old(group):
                 names = split_name(_printable(decode(name)), results)
+                if fit(decode(name), NAME) in gauss:
+                    _unite_gauss_points(steps, "gauss")
                 _add_field(catalogue, name, names, group, steps, variable, support)
     # Fields at Gauss points come last, so that the others have the same places with or without.
     catalogue.fields = dict(

@@ -15,6 +15,7 @@ from parmesh.formats.med.field_writer import plan_results
 from parmesh.formats.med.hdf import decode
 from parmesh.formats.med.source import open_source
 from parmesh.formats.request import Request
+from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.mesh import Mesh
 from parmesh.mesh.slab import Slab
 from parmesh.parallel.communicator import Communicator
@@ -75,15 +76,23 @@ class FieldStream:
 
 
 def stream_results(mesh: Mesh, results: object) -> FieldStream:
-    """What `as_results` takes. Collective."""
+    """What `as_results` takes, as a stream. Fetching a step may add to its alarms. Collective."""
     alarms: list[str] = []
     planned = plan_results(mesh, results, alarms)
     homes = {entry.name: result for result, entry in planned}
-    return FieldStream(
-        [entry for _, entry in planned],
-        lambda entry, order: slab_blocks(homes[entry.name].field(entry.info.name, order)),
-        alarms,
-    )
+
+    def blocks(entry: Entry, order: int) -> Blocks:
+        found = slab_blocks(homes[entry.name].field(entry.info.name, order))
+        alarm = (
+            f"field {entry.info.name} has Gauss points on polygons or polyhedra, whose rules the "
+            "MED library cannot read, so Salome will open no field of this file; write that field "
+            "to a file of its own"
+        )
+        if alarm not in alarms and any(CELL_TYPES[k].is_poly for k, b in found.items() if b.rules):
+            alarms.append(alarm)
+        return found
+
+    return FieldStream([entry for _, entry in planned], blocks, alarms)
 
 
 @contextmanager

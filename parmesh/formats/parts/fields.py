@@ -1,7 +1,7 @@
 """The fields in a folder of parts, put together in global order."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -78,6 +78,15 @@ def stream_parts(stored: Stored, variable: str | None = None) -> FieldStream:
     if not comm.any(any(piece.has_fields for piece in stored.pieces)):
         return FieldStream()
     holders = [_holder(stored, piece, variable) for piece in stored.pieces]
+    if stored.split is None:
+        # One of code_aster's parts may have only the cells that need no rule of Gauss points.
+        own = [
+            {n for n, f in h.fields.items() if f.entry.info.location == "gauss"} for h in holders
+        ]
+        gauss = set[bytes]().union(*comm.allgather_objects(set[bytes]().union(*own)))
+        for at, piece in enumerate(stored.pieces):
+            if gauss & (holders[at].fields.keys() - own[at]):
+                holders[at] = _holder(stored, piece, variable, gauss)
     seen: dict[bytes, _DeclaredField] = {}
 
     def note(name: bytes, new: _DeclaredField) -> None:
@@ -134,11 +143,15 @@ def _joined(move: Callable[[Sequence[Array]], Array], blocks: list[Block]) -> Bl
     )
 
 
-def _holder(stored: Stored, piece: Piece, variable: str | None) -> _PartFields:
+def _holder(
+    stored: Stored, piece: Piece, variable: str | None, gauss: Collection[bytes] = ()
+) -> _PartFields:
     catalogue = Catalogue()
     if piece.has_fields:
         with open_source(stored.readers, piece.path, stored.io) as source:
-            catalogue = source.inspect(lambda top: list_fields(top, piece.header.name, variable))
+            catalogue = source.inspect(
+                lambda top: list_fields(top, piece.header.name, variable, gauss)
+            )
     return _PartFields(
         stored.readers.on_root(lambda: os.path.realpath(piece.path)),
         stored.readers.on_root(lambda: stamp_of(piece.path)),

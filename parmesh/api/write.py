@@ -48,5 +48,7 @@ def write(
             alarms = write_mesh(mesh, target, results)
         else:
             fields = stream_results(mesh, results)
-            alarms = fields.alarms + write_slab(comm, to_slab(mesh), target, fields)
+            # Fetching the steps may add to the fields' alarms.
+            omissions = write_slab(comm, to_slab(mesh), target, fields)
+            alarms = fields.alarms + omissions
         give_alarms(comm, losses.not_carried(mesh._header, target.path) + alarms)

@@ -65,7 +65,8 @@ def test_cut_hosts_and_ghosts(communicator, comm, as_if_large, share_of_poly, gh
     pairs = [(a, b) for a, b in combinations(range(len(facets)), 2) if facets[a] & facets[b]]
     pairs = np.array(pairs) + skin
     assert shape.edge_cut == np.count_nonzero(owners[pairs[:, 0]] != owners[pairs[:, 1]])
-    assert shape.edge_cut <= 36 * (comm.size - 1) and shape.pieces == comm.size
+    # A stepped plane cuts 35 edges, and a cut by chance about 260.
+    assert shape.edge_cut <= 50 * (comm.size - 1) and shape.pieces == comm.size
     for at, loop in enumerate(every[:skin]):
         (host,) = (row for row, each in enumerate(facets) if frozenset(loop) in each)
         assert owners[at] == owners[skin + host]

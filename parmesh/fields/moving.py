@@ -2,10 +2,13 @@
 
 from collections.abc import Callable
 
-from parmesh.arrays import Array
+import numpy as np
+
+from parmesh.arrays import Array, scramble
 from parmesh.errors import OptionError
-from parmesh.fields.blocks import NODES, local_blocks
+from parmesh.fields.blocks import NODES, Block, local_blocks
 from parmesh.fields.field import Field
+from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.entities import Cells, Entities
 from parmesh.mesh.mesh import Mesh
 from parmesh.mesh.slab import first_ids
@@ -65,5 +68,27 @@ def moved_field(field: Field, mesh: Mesh) -> Field:
         return Field._of_blocks(mesh, field._info(), {NODES: blocks[NODES].map(mover)})
     for kind, first in first_ids(old.cells.totals).items():
         ranges = old.cells.slices[kind], mesh.cells.slices[kind]
-        blocks[kind] = blocks[kind].map(mover.of_range(*ranges, first, old.cells.totals[kind]))
+        move = mover.of_range(*ranges, first, old.cells.totals[kind])
+        if _follows_node_order(kind, blocks[kind]):
+            other = move(_node_list_keys(old, kind)) != _node_list_keys(mesh, kind)
+            if count := old._comm.sum(int(other[mesh.cells.owned[ranges[1]]].sum())):
+                raise OptionError(
+                    f"field {field.name} has values within cells, but {count} of the {kind} cells "
+                    "list other nodes on the new mesh, or list them in another order; to follow a "
+                    "repair, go from the mesh that `repair` was given to the one that it returned"
+                )
+        blocks[kind] = blocks[kind].map(move)
     return Field._of_blocks(mesh, field._info(), blocks)
+
+
+def _follows_node_order(kind: str, block: Block) -> bool:
+    """Whether the places of the values depend on the order in which a cell lists its nodes."""
+    return block.values.ndim == 3 and block.values.shape[1] > 0 and not CELL_TYPES[kind].is_poly
+
+
+def _node_list_keys(mesh: Mesh, kind: str) -> Array:
+    """For each local cell of a type, a hash of its global node ids in order. Not collective."""
+    keys = np.zeros(len(mesh.cells.blocks[kind]), np.uint64)
+    for column in mesh.cells.blocks[kind].T:
+        keys = scramble(keys + mesh.nodes.global_ids[column].astype(np.uint64))
+    return keys

@@ -17,6 +17,7 @@ from parmesh.parallel.ranges import Ranges
 
 # The group that has the elements of each model. The other groups at the top describe the models.
 ELEMENTS = b"STR"
+PROFILES = b"PROFILS"
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +59,10 @@ class Structural:
         if models := ", ".join(path[1].decode(errors="replace").rstrip() for path in paths):
             return f"the structural elements ({models})"
         return "the models of structural elements"
+
+    def profile_names(self) -> frozenset[bytes]:
+        """The names of the profiles that the models use. Not collective."""
+        return frozenset(each.path[1] for each in self.members if each.path[:-1] == (PROFILES,))
 
     def datasets(self, name: bytes) -> Iterator[tuple[Member, Array]]:
         """The dataset `name` of each model's elements, with this rank's values. Not collective."""

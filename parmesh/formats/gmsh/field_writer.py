@@ -20,15 +20,24 @@ from parmesh.parallel.exchange import stream_to_root
 _VECTOR = ("DX", "DY", "DZ")
 # How many values are made ready for printing at a time.
 _BATCH = 1 << 16
+# meshio refuses a whole file for one section that lacks a row for each node or element that it
+# counts. It passes over a section with this after its name, while Gmsh goes by the name's start.
+_PARTIAL = " partial"
 
 
 def field_pieces(
-    comm: Communicator, path: str, fields: FieldStream, numbers: dict[str, Array], alarms: list[str]
+    comm: Communicator,
+    path: str,
+    fields: FieldStream,
+    numbers: dict[str, Array],
+    full_counts: dict[str, int | None],
+    alarms: list[str],
 ) -> Iterator[bytes]:
     """The sections of all fields, which only count on rank 0. What is lost joins `alarms`.
 
     Collective. Each rank passes the numbers of its even range of the nodes, under `NODES`, and of
-    each cell type.
+    each cell type. `full_counts` has, by location, the count of rows that meshio expects of a
+    section, or None if it can read none.
     """
     if not fields.entries:
         return
@@ -48,7 +57,7 @@ def field_pieces(
             is_rounded |= any(exceeds_reals(block.values).any() for block in blocks.values())
             time = entry.stamps[step.order].value
             for view in noted.views:
-                yield from _section(comm, noted, view, index, time, blocks, numbers)
+                yield from _section(comm, noted, view, index, time, blocks, numbers, full_counts)
             del blocks
         if comm.any(is_rounded):
             alarms.append(
@@ -93,12 +102,14 @@ def _section(
     time: float,
     blocks: Blocks,
     numbers: dict[str, Array],
+    full_counts: dict[str, int | None],
 ) -> Iterator[bytes]:
     """One step of one view, on the nodes or cells that have some of its components."""
     columns, section = np.array(noted.views[view]), SECTION_OF[noted.info.location]
     components = columns[columns != PADDING] // (1 + noted.info.is_complex)
     rows = {k: np.flatnonzero(b.defined[:, components].any(axis=1)) for k, b in blocks.items()}
     if total := comm.sum(sum(map(len, rows.values()))):
+        section += _PARTIAL * (total != full_counts.get(noted.info.location, total))
         tags = 1, f'"{view}"', 1, repr(float(time)), 3, index, len(columns), total
         yield "".join(f"{line}\n" for line in (f"${section}", *tags)).encode()
         for key, block in blocks.items():

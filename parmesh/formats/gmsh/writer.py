@@ -66,7 +66,8 @@ def write_slab(
                 "code_aster refuses, as it does all of MSH 4.1; for code_aster, write MED"
             )
         numbers = {NODES: nodes, **writer.cell_numbers}
-        views = field_pieces(comm, path, fields or FieldStream(), numbers, alarms)
+        counts = {} if for_viewing else writer.full_counts(version)
+        views = field_pieces(comm, path, fields or FieldStream(), numbers, counts, alarms)
         write_stream(comm, path, chain(writer.pieces(version), views), inputs=header.inputs)
     return alarms
 
@@ -157,6 +158,16 @@ class _Writer:
     def has_overlap(self) -> bool:
         """Whether some cell is in several groups."""
         return any(len(self.groups[entity.family]) > 1 for entity in self.entities)
+
+    def full_counts(self, version: str) -> dict[str, int | None]:
+        """The rows that meshio expects of a view, by location.
+
+        In MSH 2.2 it can read a view on cells only if they have one type and are listed once.
+        """
+        totals = self.slab.cell_totals()
+        readable = version != "2.2" or (len(totals) == 1 and not self.has_overlap())
+        cells = sum(totals.values()) if readable else None
+        return {"nodes": self.slab.nodes.ranges.total, "cells": cells}
 
     def _range(self, arrays: list[Array]) -> tuple[int, int]:
         """The lowest and highest number over all ranks; zeros if there are none."""

@@ -19,7 +19,7 @@ class Appender:
         self.sink = AppendingSink(
             mesh._comm, path, changing=rb"/ENS_MAA|/CHA", growing=rb"/CHA/[^/]+|/PROFILS|/GAUSS"
         )
-        self._writer = FieldWriter(self.sink.names(b"/ENS_MAA")[0])
+        self._writer = FieldWriter(self.sink.names(b"/ENS_MAA")[0], mesh._header.structural)
         # The field that has each name in the file.
         self._fields: dict[bytes, str] = {}
 

@@ -5,14 +5,12 @@ MED 2 nests field, entity, step, mesh. Later versions nest field, step, entity, 
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
-from math import isfinite
 from typing import Any
 
 import numpy as np
 from h5py import h5g
 
-from parmesh.fields.info import LOCATIONS, FieldInfo, Step
-from parmesh.fields.quadrature import Quadrature, Rules
+from parmesh.fields.info import LOCATIONS, FieldInfo
 from parmesh.formats.med.field_entry import (
     NO_STEP,
     NOTE,
@@ -23,7 +21,6 @@ from parmesh.formats.med.field_entry import (
     noted_step,
     split_name,
 )
-from parmesh.formats.med.field_rules import centre_rule, in_order
 from parmesh.formats.med.field_segments import (
     NO_RULE,
     KnownRules,
@@ -31,6 +28,14 @@ from parmesh.formats.med.field_segments import (
     is_empty,
     is_meshios,
     read_segment,
+)
+from parmesh.formats.med.field_steps import (
+    StoredStep,
+    order_numbers,
+    rules_by_step,
+    shown_step,
+    unite_gauss_points,
+    unite_point_cells,
 )
 from parmesh.formats.med.field_support import Support, named_step, read_support
 from parmesh.formats.med.hdf import Item, decode
@@ -65,18 +70,6 @@ class Catalogue:
     alarms: list[tuple[str, str]] = field(default_factory=list)
     # As in `Header`.
     not_carried: list[str] = field(default_factory=list)
-
-
-@dataclass
-class _StoredStep:
-    stamp: Stamp
-    noted: Step | None
-    time_unit: bytes
-    # The step of the mesh that it names.
-    mesh_step: tuple[int, int]
-    segments: list[Segment] = field(default_factory=list)
-    # Where its other values lie.
-    unusable: set[str] = field(default_factory=set)
 
 
 def mesh_names(top: Item) -> tuple[list[str], list[str]]:
@@ -116,7 +109,7 @@ def list_fields(
             if steps or not _is_old(group):
                 names = split_name(_printable(decode(name)), results)
                 if fit(decode(name), NAME) in gauss:
-                    _unite_gauss_points(steps, "gauss")
+                    unite_gauss_points(steps, "gauss")
                 _add_field(catalogue, name, names, group, steps, variable, support)
     # Fields at Gauss points come last, so that the others have the same places with or without.
     catalogue.fields = dict(
@@ -149,7 +142,7 @@ def _width(group: Item) -> int:
 
 def _steps(
     top: Item, group: Item, mesh: str, support: Support, known: KnownRules, not_carried: list[str]
-) -> list[_StoredStep]:
+) -> list[StoredStep]:
     """The steps on `mesh`, by number and iteration."""
     not_carried += unread_attributes(group, _OF_FIELD)
 
@@ -162,18 +155,18 @@ def _steps(
 
     width, by_point, steps = _width(group), is_meshios(top, group), {}
 
-    def enter(step: Item, time_unit: bytes) -> _StoredStep:
+    def enter(step: Item, time_unit: bytes) -> StoredStep:
         value = step.attribute("PDT")
         if not isinstance(value, int | float):
             raise step.fault("attribute PDT is missing or no number; export the result again")
         key = step.integer("NDT"), step.integer("NOR")
         if key not in steps:
             stamp = Stamp(*key, float(value))
-            steps[key] = _StoredStep(stamp, noted_step(step), time_unit, named_step(step))
+            steps[key] = StoredStep(stamp, noted_step(step), time_unit, named_step(step))
         not_carried.extend(unread_attributes(step, _OF_STEP))
         return steps[key]
 
-    def add(step: _StoredStep, entity: bytes, values: Item, profile: bytes) -> None:
+    def add(step: StoredStep, entity: bytes, values: Item, profile: bytes) -> None:
         if is_empty(values):
             return
         not_carried.extend(unread(values, _OF_VALUES, ["CO"]))
@@ -208,7 +201,7 @@ def _add_field(
     name: bytes,
     names: tuple[str, str],
     group: Item,
-    steps: list[_StoredStep],
+    steps: list[StoredStep],
     variable: str | None,
     support: Support,
 ) -> None:
@@ -225,8 +218,8 @@ def _add_field(
         # Cells with a single Gauss point may come with no localisation.
         step.segments = [segment for segment in step.segments if segment.location != "cells"]
     declared = noted[1].location if noted else None
-    _unite_gauss_points(steps, declared)
-    _unite_points(steps)
+    unite_gauss_points(steps, declared)
+    unite_point_cells(steps)
     found = {segment.location for step in steps for segment in step.segments}
     # A part may hold only the Gauss points of a field that lies at two locations.
     found |= {declared} if declared and "gauss" in found else set()
@@ -241,7 +234,7 @@ def _add_field(
     if not locations:
         return
 
-    numbered = dict(zip(_orders(steps), steps, strict=True))
+    numbered = dict(zip(order_numbers(steps), steps, strict=True))
     if any(
         not s.noted and n not in (s.stamp.number, s.stamp.iteration) for n, s in numbered.items()
     ):
@@ -261,8 +254,8 @@ def _add_field(
             if (mine := [segment for segment in step.segments if segment.location == location])
             or not (ending or (step.segments and "gauss" not in found))
         }
-        rules = _rules(segments)
-        shown = tuple(_step(order, numbered[order], variable) for order in segments)
+        rules = rules_by_step(segments)
+        shown = tuple(shown_step(order, numbered[order], variable) for order in segments)
         stored_names = _texts(group, "NOM")
         components = noted[1].components if noted else _component_names(label, stored_names)
         entry = Entry(
@@ -286,84 +279,6 @@ def _add_field(
         ):
             catalogue.not_carried.append(f"all but one Gauss rule for each type in {decode(name)}")
         catalogue.fields[result, entry.info.name] = StoredField(entry, segments)
-
-
-def _rules(segments: dict[int, list[Segment]]) -> dict[tuple[int, str], Rules]:
-    """The rules of each order number and cell type that has some."""
-    found: dict[tuple[int, str], list[Quadrature]] = {}
-    for order, each in segments.items():
-        for segment in each:
-            if segment.rule:
-                found.setdefault((order, segment.key), []).append(segment.rule)
-    return {key: in_order(rules) for key, rules in found.items()}
-
-
-def _unite_gauss_points(steps: list[_StoredStep], declared: str | None) -> None:
-    """In a field at Gauss points, take the other values on cells for Gauss points too.
-
-    Some rules have their points on the nodes, and cells with one point may come with no rule.
-    `declared` is the field's location, if parmesh wrote it.
-    """
-    every = [segment for step in steps for segment in step.segments]
-    if declared != "gauss":
-        if declared or all(segment.location != "gauss" for segment in every):
-            return
-        if any(p.location in ("nodes", "cell_nodes") and not p.rule for p in every):
-            return
-        # A cell cannot have both, so such a field lies at two locations.
-        for step in steps:
-            plain = [segment for segment in step.segments if segment.location == "cells"]
-            pairs = ((a, b) for a in plain for b in step.segments if b.rule and a.key == b.key)
-            if any(None in (a.profile, b.profile) or a.profile == b.profile for a, b in pairs):
-                return
-    centres = {p.key: centre_rule(p.key) for p in every if p.location == "cells"}
-
-    def united(segment: Segment) -> Segment:
-        if segment.location != "cells" and not segment.rule:
-            return segment
-        points, rule = tuple(range(len(segment.points))), segment.rule or centres[segment.key]
-        return replace(segment, location="gauss", points=points, rule=rule)
-
-    for step in steps:
-        step.segments = [united(segment) for segment in step.segments]
-
-
-def _unite_points(steps: list[_StoredStep]) -> None:
-    """A value per POI1 cell is also one at its node, where the other cells have such values."""
-    others = {p.location for step in steps for p in step.segments if p.key != "POI1"}
-    for step in steps if "cell_nodes" in others and "cells" not in others else ():
-        step.segments = [
-            replace(p, location="cell_nodes") if (p.key, p.location) == ("POI1", "cells") else p
-            for p in step.segments
-        ]
-
-
-def _orders(steps: list[_StoredStep]) -> list[int]:
-    """Distinct order numbers: the noted ones, the steps' numbers, their iterations, or a count."""
-    noted = [step.noted.order for step in steps if step.noted]
-    numbers = [step.stamp.number for step in steps]
-    iterations = [step.stamp.iteration for step in steps]
-    choices = [noted]
-    if set(numbers) == {NO_STEP}:
-        choices.append(iterations)
-    choices.append(numbers)
-    if len(set(numbers)) == 1:
-        choices.append(iterations)
-    counted = list(range(1, len(steps) + 1))
-    return next((orders for orders in choices if len(set(orders)) == len(steps)), counted)
-
-
-def _step(order: int, stored: _StoredStep, variable: str | None) -> Step:
-    stamp = stored.stamp
-    if stored.noted and (not variable or variable in stored.noted.variables):
-        return replace(stored.noted, order=order)
-    if (stamp.number == NO_STEP and not stamp.value) or not isfinite(stamp.value):
-        return Step(order)
-    by_unit = "frequency" if decode(stored.time_unit).lower() in ("hz", "freq") else "time"
-    if variable == "mode":
-        return Step(order, frequency=stamp.value, mode=order)
-    known: dict[str, Any] = {variable or by_unit: stamp.value}
-    return Step(order, **known)
 
 
 def _texts(group: Item, attribute: str) -> tuple[bytes, ...]:

@@ -8,6 +8,7 @@ and cells. The sink may be closed and opened again between steps.
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -33,6 +34,9 @@ from parmesh.formats.med.field_entry import (
 from parmesh.formats.med.field_rules import BY_NODE, PER_CELL, RuleWriter, points_on_nodes
 from parmesh.mesh.mesh import Mesh
 from parmesh.parallel.ranges import Ranges
+
+if TYPE_CHECKING:
+    from parmesh.mesh.structural import Structural
 
 Planned = list[tuple[Result, Entry]]
 
@@ -125,6 +129,8 @@ class FieldWriter:
     """Writes the fields of one file, and shares its profiles between steps."""
 
     mesh_name: bytes
+    # The structural elements of the file, whose models may have profiles of their own.
+    structural: "Structural | None" = None
     # By the size and the hash of their members, and whether they are for rows written apart.
     _profiles: dict[tuple[int, int, bool], bytes] = field(default_factory=dict)
     _rules: RuleWriter = field(default_factory=RuleWriter)
@@ -217,7 +223,11 @@ class FieldWriter:
         digest = sink.comm.sum(scramble(members).sum(keepdims=True))
         key = ranges.total, int(digest[0]), apart
         if key not in self._profiles:
-            self._profiles[key] = b"PROFILE_%d" % (len(self._profiles) + 1)
+            taken = self.structural.profile_names() if self.structural else frozenset()
+            name = b"PROFILE_%d" % (len(self._profiles) + 1)
+            while name in taken:
+                name += b"_"
+            self._profiles[key] = name
             path = b"/PROFILS/" + self._profiles[key]
             sink.group(b"/PROFILS")
             sink.group(path, {"NBR": ranges.total})

@@ -12,7 +12,7 @@ from parmesh.formats.hdf5.sink import Sink, integer_type
 from parmesh.formats.med.hdf import Column, Item, decode
 from parmesh.formats.med.source import Source
 from parmesh.mesh.groups import Families
-from parmesh.mesh.structural import ELEMENTS, Member, Structural
+from parmesh.mesh.structural import ELEMENTS, PROFILES, Member, Structural
 from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.ranges import Ranges
 
@@ -42,7 +42,7 @@ def list_structural(top: Item, step: Item) -> list[StoredMember]:
     profiles = {name.rstrip() for name in named if isinstance(name, bytes)}
     supports = {each.member.path[1] for each in found if each.member.path[:-1] == (SUPPORTS,)}
     supports -= set(top["ENS_MAA"].names()) if supports else set()
-    for name, wanted in ((b"PROFILS", profiles), (b"FAS", supports)):
+    for name, wanted in ((PROFILES, profiles), (b"FAS", supports)):
         if wanted and (group := top.get(name)) and (held := sorted(wanted & set(group.names()))):
             found.append(StoredMember(Member((name,), {}), None))
             for each in held:

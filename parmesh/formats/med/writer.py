@@ -35,7 +35,7 @@ def write_slab(
     plan = make_plan(comm, slab, path, version)
     with new_file(comm, path, slab.header.inputs) as sink:
         write_whole_mesh(sink, slab, plan)
-        writer = FieldWriter(plan.name)
+        writer = FieldWriter(plan.name, plan.structural)
         for entry, order in fields.steps():
             writer.write(sink, entry, order, fields.blocks(entry, order))
     return plan.alarms

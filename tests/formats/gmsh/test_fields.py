@@ -350,3 +350,29 @@ def test_gauss_points_are_written_as_weighted_means(tmp_path):
     with pytest.warns(parmesh.MeshAlarm, match="weighted mean"):
         parmesh.write(tmp_path / "out.msh", mesh, results=field)
     assert (tmp_path / "out.msh").read_text().endswith("\n5 7.0\n6 3.0\n$EndElementData\n")
+
+
+@needs_gmsh
+@pytest.mark.parametrize("version", [2.2, 4.1])
+def test_views_on_part_of_the_mesh_do_not_stop_meshio(tmp_path, version):
+    meshio = pytest.importorskip("meshio")
+    (tmp_path / "in.msh").write_text(
+        SQUARE.replace("$Elements\n2\n", "$Elements\n3\n4 1 2 0 1 10 20\n")
+    )
+    mesh, path = parmesh.read(tmp_path / "in.msh"), tmp_path / "out.msh"
+    fields = [
+        parmesh.Field(mesh, "A", [1.0, 2, 3, 4], defined=[1, 3]),
+        parmesh.Field(mesh, "B", [1.0, 2, 3], location="cells", defined=[2]),
+        parmesh.Field(mesh, "C", [1.0, 2, 3, 4]),
+        parmesh.Field(mesh, "D", [1.0, 2, 3], location="cells"),
+    ]
+    parmesh.write(path, mesh, results=fields, version=version)
+    theirs = meshio.read(path, "gmsh")
+    assert theirs.point_data["C"].tolist() == [1, 2, 3, 4]
+    assert version == 2.2 or np.concatenate(theirs.cell_data["D"]).tolist() == [1, 2, 3]
+    with session() as gmsh:
+        gmsh.open(str(path))
+        views = [gmsh.view.getModelData(tag, 0)[1:3] for tag in gmsh.view.getTags()]
+    assert [dict(zip(tags, np.ravel(rows), strict=True)) for tags, rows in views] == [
+        {20: 2, 40: 4}, {6: 3}, {10: 1, 20: 2, 30: 3, 40: 4}, {4: 1, 5: 2, 6: 3},
+    ]  # fmt: skip

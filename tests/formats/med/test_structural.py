@@ -120,3 +120,18 @@ def test_mdump_finds_the_elements_and_their_attributes(tmp_path):
     assert (done.returncode, done.stderr) == (0, "")
     for text in ("|MED_PARTICLE|", "FIRST_END", "0.25", "0.571429", "IPE"):
         assert text in done.stdout
+
+
+def test_the_profile_of_a_field_spares_that_of_a_model(tmp_path):
+    with h5py.File(path := write_structural(tmp_path / "a.med"), "r+") as file:
+        file.move("PROFILS/FIRST_END", "PROFILS/PROFILE_1")
+        file["STRUCT/MED_BEAM/CSTATR/GAP"].attrs["PFL"] = np.bytes_(b"PROFILE_1")
+    mesh = parmesh.read(path)
+    field = parmesh.Field(mesh, "T", mesh.nodes.coords[:, 0], defined=[2, 5])
+    parmesh.write(tmp_path / "b.med", mesh, results=field)
+    with parmesh.Series(tmp_path / "c.med", mesh) as series:
+        series.add(field, time=1)
+    for name in ("b.med", "c.med"):
+        with h5py.File(tmp_path / name) as file:
+            profiles = {key: each["PFL"][()].tolist() for key, each in file["PROFILS"].items()}
+        assert profiles == {"PROFILE_1": [1], "PROFILE_1_": [3, 6]}

@@ -16,9 +16,9 @@ class Appender:
 
     def __init__(self, mesh: Mesh, path: str) -> None:
         self._mesh = mesh
-        self.sink = AppendingSink(
-            mesh._comm, path, changing=rb"/ENS_MAA|/CHA", growing=rb"/CHA/[^/]+|/PROFILS|/GAUSS"
-        )
+        # The file has profiles already if the models of structural elements use some.
+        changing, growing = rb"/ENS_MAA|/CHA|/PROFILS", rb"/CHA/[^/]+|/PROFILS|/GAUSS"
+        self.sink = AppendingSink(mesh._comm, path, changing=changing, growing=growing)
         self._writer = FieldWriter(self.sink.names(b"/ENS_MAA")[0], mesh._header.structural)
         # The field that has each name in the file.
         self._fields: dict[bytes, str] = {}

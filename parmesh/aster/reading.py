@@ -24,10 +24,11 @@ from parmesh.aster.units import path_of, unit
 from parmesh.checks.report import print_report
 from parmesh.errors import InputError, MeshAlarm, OptionError
 from parmesh.formats.detect import detect
-from parmesh.formats.table import READABLE
 from parmesh.mesh.mesh import Mesh
 from parmesh.parallel.communicator import Communicator
 
+# The formats of the manuals; `parmesh.read` has others too.
+_FORMATS = ("MED", "ASTER", "GMSH", "IDEAS", "GIBI")
 _RENOMME = {"NOM_MED": Keyword(text, required=True), "NOM": Keyword(text, required=True)}
 _VERI_MAIL = {
     "VERIF": Keyword(yes_or_no, Options.check),
@@ -36,7 +37,7 @@ _VERI_MAIL = {
 _ABSC_CURV = {"TOUT": Keyword(yes_or_no, Options.abscissa)}
 _SYNTAX = {
     "UNITE": Keyword(unit, 20),
-    "FORMAT": Keyword(word(*map(str.upper, READABLE)), "MED"),
+    "FORMAT": Keyword(word(*_FORMATS), "MED"),
     "NOM_MED": Keyword(text_or_blank),
     "INFO_MED": Keyword(lambda name, value: max(level(3, 0)(name, value), 1), 1),
     "RENOMME": Keyword(factors(_RENOMME), ()),
@@ -100,7 +101,7 @@ def _require_file(path: str, number: int, format: str) -> None:
     found = format
     with suppress(InputError):
         found = detect(path, None).upper()
-    if found != format and found.lower() in READABLE:
+    if found != format and found in _FORMATS:
         raise InputError(
             f"{path}: is not in the format {format!r}{' (the default)' * (format == 'MED')}, but "
             f"looks like {found!r}; give FORMAT={found!r}"

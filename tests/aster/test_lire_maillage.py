@@ -211,7 +211,7 @@ def test_the_english_manuals_spellings_and_any_case(strip):
     ("keywords", "message"),
     [
         ({"FICHIER": "a"}, "no keyword FICHIER; use: UNITE, FORMAT, NOM_MED.*INFO$"),
-        ({"FORMAT": "STL"}, "FORMAT cannot be 'STL'.*MED, ASTER, GMSH, IDEAS, GIBI"),
+        ({"FORMAT": "MESHIO"}, "FORMAT cannot be 'MESHIO'.*MED, ASTER, GMSH, IDEAS, GIBI"),
         ({"PARTITIONNEUR": "METIS"}, "SANS, PTSCOTCH"),
         ({"INFO": 3}, "INFO cannot be 3; use one of: 0, 1, 2$"),
         ({"INFO_MED": True}, "1, 2, 3"),

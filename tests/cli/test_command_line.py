@@ -38,7 +38,7 @@ def test_the_output_follows_the_input_or_its_flag(line):
         ("covnert box.med a.med", "did you mean 'convert'?"),
         ("--verison", "did you mean '--version'?"),
         ("split box.med --ouput=parts", "did you mean '--output'?"),
-        ("read box.med --ghost 2", "did you mean '--ghost-layers'?"),
+        ("read box.med --ghost-layer 2", "did you mean '--ghost-layers'?"),
         ("read box.med --io rot", "did you mean 'root'?"),
         ("post box.med --lst", "did you mean '--list'?"),
         ("read box.med --xyz", "--xyz; see `parmesh read --help`"),

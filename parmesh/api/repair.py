@@ -15,9 +15,10 @@ from parmesh.api.repartition import in_slab_order
 from parmesh.api.settings import agreed_options
 from parmesh.api.stages import give_alarms
 from parmesh.checks.basic import check_mesh
+from parmesh.checks.findings import tally
 from parmesh.checks.inspection import inspect_mesh
 from parmesh.checks.inspection_report import counts_text
-from parmesh.checks.mending import merge_targets, orient, tally
+from parmesh.checks.mending import merge_targets, orient
 from parmesh.checks.removal import Renumbering, remove
 from parmesh.checks.repairs import ACTIONS, Correspondence, RepairedMesh, Repairs
 from parmesh.checks.summary import group_sizes

@@ -57,6 +57,12 @@ def lowest_near(mesh: Mesh, coords: Array, tolerance: float) -> tuple[Array, Arr
     return indices, lowest[indices]
 
 
+def within(points: Array, others: Array, tolerance: float) -> Array:
+    """Mask of the rows of two (points, axes) arrays that are at most the tolerance apart."""
+    near: Array = np.hypot.reduce(np.abs(points - others), axis=1) <= tolerance
+    return near
+
+
 def _boxes(points: Array, tolerance: float) -> tuple[Array, Array]:
     """Pairs of a row and the hash of a box that its point is in or near."""
     side, reach = _SIDE * tolerance, 0.51 * tolerance
@@ -85,17 +91,24 @@ def _lowest_in_boxes(
     # Of the nodes at one very place, the first stands for all.
     first = np.logical_or.reduce([first_of_runs(each[order]) for each in (boxes, *points.T)])
     boxes, points, ids = (each[order[first]] for each in (boxes, points, ids))
-    sizes = np.diff(np.flatnonzero(first_of_runs(boxes)), append=len(boxes))
+    starts = np.flatnonzero(first_of_runs(boxes))
+    sizes = np.diff(starts, append=len(boxes))
+    # A cluster that lies within the tolerance of its lowest node needs no other comparison.
+    leaders = np.repeat(np.lexsort([ids, boxes])[starts], sizes)
+    reached = within(points, points[leaders], tolerance)
+    lowest, unsettled = np.where(reached, ids[leaders], ids), np.zeros(len(ids), bool)
+    unsettled[leaders[~reached]] = True
+    at, sizes = np.flatnonzero(unsettled[leaders]), sizes[unsettled[leaders[starts]]]
     if mesh._comm.sum(int(sizes @ (sizes - 1)) // 2) > _PAIRS + _PAIRS_PER_NODE * mesh.nodes.total:
         raise OptionError(
             f"{mesh._header.source}: a tolerance of {tolerance:g} reaches across whole cells; give "
-            "a distance well below the shortest edge, in the mesh's own unit"
+            "a distance well below the shortest edge, in the mesh's own unit (tolerance or "
+            "merge_nodes; --tolerance or --merge-nodes)"
         )
-    lowest, at = ids.copy(), np.arange(len(ids))
     for gap in range(1, int(sizes.max(initial=0))):
         at = at[at + gap < len(ids)]
         at = at[(boxes[at] == boxes[at + gap]) & (points[at + gap, 0] - points[at, 0] <= tolerance)]
-        near = at[np.hypot.reduce(np.abs(points[at + gap] - points[at]), axis=1) <= tolerance]
+        near = at[within(points[at + gap], points[at], tolerance)]
         lowest[near] = np.minimum(lowest[near], ids[near + gap])
         lowest[near + gap] = np.minimum(lowest[near + gap], ids[near])
     answers = np.empty(len(order), np.int64)

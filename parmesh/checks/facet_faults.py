@@ -34,19 +34,24 @@ class FacetFaults:
     inward_faces: Array
 
 
-def facet_faults(mesh: Mesh, quality: Quality, duplicates: Array) -> FacetFaults:
-    """The faults of the volumes' facets. Collective; `duplicates` are local indices of cells."""
-    if not owned_blocks(mesh, [3]):
-        none = np.zeros(0, np.intp)
-        return FacetFaults(0, none, 0, none, none, none)
+def facet_faults(mesh: Mesh, coords: Array, quality: Quality, duplicates: Array) -> FacetFaults:
+    """The faults of the volumes' facets, or the folds of a plane mesh.
+
+    Collective: each rank passes the Cartesian coordinates of its local nodes, and the local indices
+    of the duplicate cells that it owns.
+    """
     # Which side of a facet these cells are on says nothing new, or nothing at all.
     unsound = quality.tangled.copy()
     unsound[duplicates] = True
+    if not owned_blocks(mesh, [3]):
+        none = np.zeros(0, np.intp)
+        plane = _is_plane(mesh, coords)
+        count, cells = _folded_edges(mesh, quality, unsound) if plane else (0, none)
+        return FacetFaults(0, none, count, cells, none, none)
     all_sides = sides_of(mesh.cells, 3)
     met = _Meeting(mesh, 3, quality.inverted, _suspects(mesh, all_sides, quality.inverted, unsound))
-    leading = met.leading()
     crowded = met.of_sides(met.counts) > 2
-    folded = met.of_sides((met.counts == 2) & (met.balance != 0) & (met.tally(unsound) == 0))
+    folded = met.folded(unsound)
     in_volumes = rank_counts(mesh, used_here(mesh, [3])) > 0
     enclosed = [
         blocks.reduce_rows(np.logical_and, in_volumes, block)
@@ -54,11 +59,11 @@ def facet_faults(mesh: Mesh, quality: Quality, duplicates: Array) -> FacetFaults
     ]
     loose = (met.of_faces(met.counts) == 0) & np.concatenate([np.zeros(0, bool), *enclosed])
     return FacetFaults(
-        mesh._comm.sum(int(np.count_nonzero(crowded & leading))),
+        met.count(crowded),
         distinct(met.cells[crowded]),
-        mesh._comm.sum(int(np.count_nonzero(folded & leading))),
+        met.count(folded),
         distinct(met.cells[folded]),
-        met.faces[loose & (met.of_faces(met.turns) != 0)],
+        met.faces[loose],
         met.inward(quality.unoriented),
     )
 
@@ -66,25 +71,43 @@ def facet_faults(mesh: Mesh, quality: Quality, duplicates: Array) -> FacetFaults
 def inward_edges(mesh: Mesh, coords: Array, quality: Quality) -> Array:
     """The owned line cells on the boundary of a plane mesh that have the body on their right.
 
-    Collective. A mesh is plane if it has faces, no volumes, and one value of z.
+    Collective.
     """
-    comm, heights = mesh._comm, coords[used_here(mesh, [2]), 2:]
-    if (
-        not owned_blocks(mesh, [1])
-        or not owned_blocks(mesh, [2])
-        or owned_blocks(mesh, [3])
-        or comm.min(heights.min(initial=np.inf)) < comm.max(heights.max(initial=-np.inf))
-    ):
+    if not owned_blocks(mesh, [1]) or not _is_plane(mesh, coords):
         return np.zeros(0, np.intp)
     met = _Meeting(mesh, 2, quality.clockwise, np.zeros(len(mesh.nodes), bool))
     return met.inward(quality.unoriented)
+
+
+def _is_plane(mesh: Mesh, coords: Array) -> bool:
+    """Whether the mesh has faces, no volumes, and one value of z. Collective."""
+    if not owned_blocks(mesh, [2]) or owned_blocks(mesh, [3]):
+        return False
+    comm, heights = mesh._comm, coords[used_here(mesh, [2]), 2:]
+    return bool(comm.min(heights.min(initial=np.inf)) >= comm.max(heights.max(initial=-np.inf)))
+
+
+def _folded_edges(mesh: Mesh, quality: Quality, unsound: Array) -> tuple[int, Array]:
+    """The count of edges at which a plane mesh turns over, and the owned cells there. Collective.
+
+    The two cells of such an edge lie on one side of it, and just one of them turns clockwise.
+    """
+    touched = np.zeros((2, len(mesh.nodes)), bool)
+    for _, start, block in owned_blocks(mesh, [2]):
+        clockwise = quality.clockwise[start : start + len(block)]
+        for nodes, mask in zip(touched, (clockwise, ~clockwise), strict=True):
+            nodes[blocks.node_ids(block[np.flatnonzero(mask)])] = True
+    met = _Meeting(mesh, 2, quality.clockwise, touched[0] & touched[1])
+    mixed = met.tally(quality.clockwise) == 1
+    folded = met.folded(unsound) & met.of_sides(mixed)
+    return met.count(folded), distinct(met.cells[folded])
 
 
 class _Meeting:
     """The owned face cells, and the sides of owned cells that anything else may lie on.
 
     A *face* is a cell of one dimension less than the cells. Arrays have an entry for each of those
-    sides, and then for each face. Making one, `tally`, `leading` and `inward` are collective.
+    sides, and then for each face. All is collective but `of_sides` and `of_faces`.
     """
 
     def __init__(self, mesh: Mesh, dimension: int, mirrored: Array, suspects: Array) -> None:
@@ -127,12 +150,16 @@ class _Meeting:
         """For each entry, how many of its facet's cells are in a mask of the local cells."""
         return self._sum(mask[self.cells])
 
-    def leading(self) -> Array:
-        """Mask of the sides that has one side of each facet, over all ranks."""
+    def folded(self, unsound: Array) -> Array:
+        """Mask of the sides whose facet has just two cells, on one side and neither `unsound`."""
+        return self.of_sides((self.counts == 2) & (self.balance != 0) & (self.tally(unsound) == 0))
+
+    def count(self, mask: Array) -> int:
+        """How many facets, over all ranks, have their sides in a mask of the sides."""
         comm = self._mesh._comm
         numbers = np.arange(len(self.cells)) * comm.size + comm.rank
-        lowest: Array = self._rendezvous.reduce(np.minimum, numbers, 2**62) == numbers
-        return lowest
+        lowest = self._rendezvous.reduce(np.minimum, numbers, 2**62) == numbers
+        return comm.sum(int(np.count_nonzero(mask & lowest)))
 
     def inward(self, unsure: Array) -> Array:
         """The faces that turn against the one cell of their facet, unless that is `unsure`."""

@@ -1,5 +1,6 @@
 """The kinds of finding of an inspection, and the first offenders of each."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,9 @@ import numpy as np
 from parmesh.arrays import Array
 from parmesh.mesh.blocks import corners, node_ids
 from parmesh.mesh.entities import Entities
+from parmesh.mesh.groups import Families
 from parmesh.mesh.mesh import Mesh
+from parmesh.parallel.communicator import Communicator
 
 # How many offenders of each kind are named.
 NAMED = 5
@@ -26,6 +29,8 @@ class Kind:
     group: str
     meaning: str
     advice: str
+    # What is said of the offenders that are evidently meant.
+    excuse: str = ""
 
     @property
     def of_nodes(self) -> bool:
@@ -48,12 +53,14 @@ KINDS = {
     "tangled_cells": Kind(
         "tangled cell", True, "tangled_cell_indices", "TANGLED_CELLS",
         "the Jacobian at a corner is zero, or differs in sign from the others",
-        "Move their nodes or mesh that place again, unless they are joint cells of no thickness.",
+        "Move their nodes or mesh that place again.",
+        "joint cells of no thickness, between two coincident lips",
     ),
     "duplicate_cells": Kind(
         "duplicate cell", True, "duplicate_cell_indices", "DUPLICATE_CELLS",
         "same nodes as an earlier cell",
         "A stiffness or a load may count twice. Remove them with `parmesh repair`.",
+        "points, or lines and faces in groups of their own, as for discrete elements or layers",
     ),
     "non_manifold_facets": Kind(
         "non-manifold facet", True, "non_manifold_cell_indices", "NON_MANIFOLD_CELLS",
@@ -62,18 +69,20 @@ KINDS = {
     ),
     "folded_facets": Kind(
         "folded facet", True, "folded_cell_indices", "FOLDED_CELLS",
-        "its two volume cells lie on the same side of it",
+        "its two cells lie on the same side of it",
         "These cells overlap, and turning them does not help. Move their nodes or mesh again.",
     ),
     "loose_faces": Kind(
         "loose face", True, "loose_face_indices", "LOOSE_FACES",
         "its nodes belong to volume cells, but it is a facet of none",
-        "A load on them is refused or misplaced. Unless they are shells, make the skin anew.",
+        "A load on them is refused or misplaced. Make the skin anew, or give "
+        "`--accept loose_faces` if they are shells.",
     ),
     "inward_faces": Kind(
         "inward face", True, "inward_face_indices", "INWARD_FACES",
         "it lies on the skin, and its normal points into the body",
-        "A pressure on them is refused or reversed. Orient them with `parmesh repair`.",
+        "A pressure on them is refused or reversed. Orient them with `parmesh repair`. If they "
+        "carry none, or the solver orients them (ORIE_PEAU), give `--accept inward_faces`.",
     ),
     "inward_edges": Kind(
         "inward edge", False, "inward_edge_indices", "INWARD_EDGES",
@@ -147,3 +156,18 @@ def _described(mesh: Mesh, coords: Array, entities: Entities, at: int) -> Offend
         tuple(place.tolist()),
         tuple(families.names[group] for group in families.groups[tags.families[at]]),
     )
+
+
+def tally(
+    comm: Communicator, families: Families, pieces: Iterable[Array]
+) -> tuple[int, dict[str, int]]:
+    """Collective: each rank passes the families of some entries, and all get their count.
+
+    They also get how many of the entries each group has, if it has any.
+    """
+    counts = np.zeros(len(families.groups), np.int64)
+    for piece in pieces:
+        counts += np.bincount(piece, minlength=len(counts))
+    counts = comm.sum(counts)
+    sizes = {name: int(counts[members].sum()) for name, members in families.of_group.items()}
+    return int(counts.sum()), {name: size for name, size in sizes.items() if size}

@@ -10,8 +10,9 @@ from parmesh.checks.basic import check_mesh
 from parmesh.checks.bodies import Body, find_bodies
 from parmesh.checks.coincidence import default_tolerance, lowest_near
 from parmesh.checks.facet_faults import facet_faults, inward_edges
-from parmesh.checks.findings import KINDS, Offender, first_offenders
+from parmesh.checks.findings import KINDS, Offender, first_offenders, tally
 from parmesh.checks.inspection_report import report_lines
+from parmesh.checks.intent import joint_cells, superposed_cells
 from parmesh.checks.quality import Histogram, cartesian_coords, judge_cells
 from parmesh.mesh.mesh import Checks, Mesh
 
@@ -52,9 +53,13 @@ class Inspection(Checks):
     measures: dict[str, float]
     aspect_ratio: dict[str, Histogram]
     scaled_jacobian: dict[str, Histogram]
-    # By the name of each count that has offenders, those of lowest global id.
+    # By the name of each count that has offenders, the first that are not evidently meant, if any.
     offenders: dict[str, tuple[Offender, ...]]
-    # The counts that are likely to stop a solve or to spoil it, by name; empty if the mesh passes.
+    # By the same names, how many of the offenders each group has.
+    offending_groups: dict[str, dict[str, int]]
+    # By name, how many offenders are evidently meant, such as joint cells, and so are no failure.
+    meant: dict[str, int]
+    # By name, how many are likely to stop a solve or to spoil it; empty if the mesh passes.
     failures: dict[str, int]
 
     def __repr__(self) -> str:
@@ -83,7 +88,7 @@ def inspect_mesh(
         coords = cartesian_coords(mesh)
         quality = judge_cells(mesh, coords)
     with comm.stages("facets"):
-        facets = facet_faults(mesh, quality, checks.duplicate_cell_indices)
+        facets = facet_faults(mesh, coords, quality, checks.duplicate_cell_indices)
         edges = inward_edges(mesh, coords, quality)
     with comm.stages("coincident nodes"):
         tolerance = default_tolerance(mesh, coords) if tolerance is None else tolerance
@@ -118,15 +123,32 @@ def inspect_mesh(
         aspect_ratio=quality.aspect_ratio,
         scaled_jacobian=quality.scaled_jacobian,
         offenders={},
+        offending_groups={},
+        meant={},
         failures={},
     )
-    for name, kind in KINDS.items():
-        entities, indices = (
-            mesh.nodes if kind.of_nodes else mesh.cells,
-            getattr(found, kind.indices),
-        )
-        if comm.any(len(indices)):
-            found.offenders[name] = first_offenders(mesh, coords, entities, indices)
-            if kind.is_failure and name not in accepted:
-                found.failures[name] = getattr(found, name)
+    _judge(mesh, coords, found, accepted)
     return found
+
+
+def _judge(mesh: Mesh, coords: Array, found: Inspection, accepted: Collection[str]) -> None:
+    """Fill in where the offenders are, and which of them are failures. Collective."""
+    comm = mesh._comm
+    excused = {
+        "tangled_cells": joint_cells(mesh, coords, found.tangled_cell_indices, found.tolerance),
+        "duplicate_cells": superposed_cells(mesh, found.duplicate_cell_indices),
+    }
+    for name, kind in KINDS.items():
+        entities = mesh.nodes if kind.of_nodes else mesh.cells
+        count, indices = getattr(found, name), getattr(found, kind.indices)
+        if not comm.any(len(indices)):
+            continue
+        families = [entities._tags.families[indices]]
+        found.offending_groups[name] = tally(comm, entities._families, families)[1]
+        if meant := comm.sum(len(excused.get(name, ()))):
+            found.meant[name] = meant
+            if meant < count:
+                indices = np.setdiff1d(indices, excused[name], assume_unique=True)
+        found.offenders[name] = first_offenders(mesh, coords, entities, indices)
+        if kind.is_failure and name not in accepted and meant < count:
+            found.failures[name] = count - meant

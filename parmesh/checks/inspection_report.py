@@ -1,5 +1,6 @@
 """An inspection as text and as JSON. Nothing here is collective."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from itertools import pairwise
@@ -32,6 +33,8 @@ def inspection_facts(found: "Inspection") -> dict[str, Any]:
         "findings": {
             name: {
                 "count": getattr(found, name),
+                "meant": found.meant.get(name, 0),
+                "groups": found.offending_groups[name],
                 "advice": KINDS[name].advice,
                 "first": [asdict(offender) for offender in offenders],
             }
@@ -84,35 +87,46 @@ def finding_lines(found: "Inspection") -> Iterator[str]:
         meaning = kind.meaning.replace("the tolerance", f"{found.tolerance:.3g}")
         level = "FAILURE" if name in found.failures else "Note"
         yield f"{level}: {kind.counted(count)} ({meaning})"
+        meant = found.meant.get(name, 0)
         if name == "bodies":
             yield from _bodies(found)
         else:
             yield from map(_offender, offenders)
             # Each facet has two cells or more.
-            if count * (1 + name.endswith("facets")) > NAMED:
-                yield "  ..."
-        yield f"  {kind.advice}"
+            of_facets, where = name.endswith("facets"), found.offending_groups[name]
+            if count * (1 + of_facets) > NAMED:
+                cells = ", with their cells" * (of_facets and bool(where))
+                yield f"  ... {count} in all{cells}{in_counted_groups(where)}"
+        if meant:
+            yield f"  Taken as meant, and no failure: {meant} of {count} ({kind.excuse})."
+        if meant < count:
+            yield f"  {kind.advice}"
 
 
 def _point(place: Sequence[float]) -> str:
     return f"({', '.join(f'{value + 0:.6g}' for value in place)})"
 
 
-def in_groups(names: Sequence[str]) -> str:
+def _in_groups(names: Sequence[str]) -> str:
     """The end of a line that names some groups; empty if there are none."""
     more = f" and {len(names) - _LISTED_GROUPS} more" * (len(names) > _LISTED_GROUPS)
     return f", in {', '.join(names[:_LISTED_GROUPS])}{more}" * bool(names)
 
 
+def in_counted_groups(counts: dict[str, int]) -> str:
+    """The end of a line that says how many offenders some groups have, the most first."""
+    return _in_groups([f"{name} ({n})" for name, n in Counter(counts).most_common()])
+
+
 def _offender(offender: Offender) -> str:
     label = f"{offender.type} {offender.name or offender.number}"
-    return f"  {label} at {_point(offender.place)}{in_groups(offender.groups)}"
+    return f"  {label} at {_point(offender.place)}{_in_groups(offender.groups)}"
 
 
 def _bodies(found: "Inspection") -> Iterator[str]:
     for body in found.largest_bodies[:_LISTED_BODIES]:
         cells, nodes = f"cell{'s' * (body.cells != 1)}", f"node{'s' * (body.nodes != 1)}"
-        groups = in_groups([*dict.fromkeys(body.cell_groups + body.node_groups)])
+        groups = _in_groups([*dict.fromkeys(body.cell_groups + body.node_groups)])
         box = f"from {_point(body.low)} to {_point(body.high)}"
         yield f"  {body.cells} {cells} and {body.nodes} {nodes}, {box}{groups}"
     if found.bodies > _LISTED_BODIES:

@@ -1,6 +1,6 @@
-"""The steps of a repair that work on a mesh, and the tally of what they change."""
+"""The steps of a repair that work on a mesh."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 
 import numpy as np
 
@@ -9,10 +9,8 @@ from parmesh.checks.coincidence import lowest_near
 from parmesh.checks.facet_faults import facet_faults, inward_edges
 from parmesh.checks.quality import cartesian_coords, judge_cells
 from parmesh.checks.turning import align_faces, turn
-from parmesh.mesh.groups import Families
 from parmesh.mesh.mesh import Mesh
 from parmesh.mesh.whole import to_ranges
-from parmesh.parallel.communicator import Communicator
 
 
 def merge_targets(mesh: Mesh, tolerance: float) -> Array:
@@ -44,7 +42,8 @@ def orient(mesh: Mesh, wanted: Collection[str]) -> tuple[dict[str, Array], Array
     if "inverted_cells" in wanted:
         found["inverted_cells"] = np.flatnonzero(quality.inverted)
     if "inward_faces" in wanted:
-        found["inward_faces"] = facet_faults(mesh, quality, np.zeros(0, np.intp)).inward_faces
+        faults = facet_faults(mesh, coords, quality, np.zeros(0, np.intp))
+        found["inward_faces"] = faults.inward_faces
     if "inward_edges" in wanted:
         found["inward_edges"] = inward_edges(mesh, coords, quality)
     turned = np.zeros(len(cells), bool)
@@ -55,18 +54,3 @@ def orient(mesh: Mesh, wanted: Collection[str]) -> tuple[dict[str, Array], Array
         if turned[rows].any():
             turn(kind, cells.blocks[kind], np.flatnonzero(turned[rows]))
     return found, turned
-
-
-def tally(
-    comm: Communicator, families: Families, pieces: Iterable[Array]
-) -> tuple[int, dict[str, int]]:
-    """Collective: each rank passes the families of some entries, and all get their count.
-
-    They also get how many of the entries each group has, if it has any.
-    """
-    counts = np.zeros(len(families.groups), np.int64)
-    for piece in pieces:
-        counts += np.bincount(piece, minlength=len(counts))
-    counts = comm.sum(counts)
-    sizes = {name: int(counts[members].sum()) for name, members in families.of_group.items()}
-    return int(counts.sum()), {name: size for name, size in sizes.items() if size}

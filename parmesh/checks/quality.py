@@ -17,7 +17,7 @@ from parmesh.checks.measures import (
     polyhedron_shapes,
     standard_shapes,
 )
-from parmesh.checks.owned import owned_blocks
+from parmesh.checks.owned import owned_blocks, used_here
 from parmesh.mesh.blocks import Block, by_width
 from parmesh.mesh.cell_types import CELL_TYPES
 from parmesh.mesh.frames import to_cartesian
@@ -74,9 +74,10 @@ def judge_cells(mesh: Mesh, coords: Array) -> Quality:
     """Measure every cell. Collective: each rank passes the Cartesian `coords` of its nodes."""
     comm = mesh._comm
     # Scaling by a power of two is exact, and keeps the powers of any mesh's lengths in range.
-    exponent = int(np.frexp(comm.max(float(np.abs(coords).max(initial=0))))[1])
-    scaled = np.zeros((len(coords), 3))
-    np.ldexp(coords, -exponent, out=scaled[:, : coords.shape[1]])
+    # A node in no cell may lie anywhere, so it has no say.
+    used, scaled = used_here(mesh)[:, None], np.zeros((len(coords), 3))
+    exponent = int(np.frexp(comm.max(float(np.abs(coords).max(initial=0, where=used))))[1])
+    np.ldexp(coords, -exponent, out=scaled[:, : coords.shape[1]], where=used)
     inverted, tangled, unoriented, clockwise = np.zeros((4, len(mesh.cells)), bool)
     found = Quality(inverted, tangled, unoriented, clockwise, {}, {}, {})
     for kind, start, block in owned_blocks(mesh):

@@ -9,7 +9,7 @@ import numpy as np
 from parmesh.arrays import Array
 from parmesh.checks.findings import KINDS
 from parmesh.checks.inspection import Inspection
-from parmesh.checks.inspection_report import finding_lines, in_groups, verdict
+from parmesh.checks.inspection_report import finding_lines, in_counted_groups, verdict
 from parmesh.checks.removal import Renumbering
 from parmesh.checks.report import printable
 from parmesh.checks.turning import turned_values
@@ -52,8 +52,10 @@ class Repairs:
 
     def _change_lines(self) -> Iterator[str]:
         for name, groups in self.groups.items():
-            where = in_groups([f"{group} ({count})" for group, count in groups.items()])
+            where = in_counted_groups(groups)
             yield f"{ACTIONS[name]} {KINDS[name].counted(self.changes[name])}{where}"
+            if name == "duplicate_cells":
+                yield "  If they are layers or discrete elements, give `--keep duplicate_cells`."
 
 
 @dataclass(frozen=True, eq=False)

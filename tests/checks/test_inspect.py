@@ -26,10 +26,6 @@ from support.poly_faults import faulty_row
 pytestmark = pytest.mark.mpi
 
 
-def one_cell(kind, coords):
-    return Model(np.array(coords, float), {kind: np.arange(len(coords))[None]})
-
-
 @pytest.mark.parametrize(("kind", "layout"), PLANTED)
 def test_planted_faults_are_counted_exactly(communicator, kind, layout):
     model = planted(kind)
@@ -90,39 +86,45 @@ def test_every_type_of_volume_is_seen_inverted(communicator):
         assert measure == pytest.approx(sizes[cell.shape] * (1 + 1.5**cell.dimension))
 
 
-@pytest.mark.parametrize(
-    ("kind", "node", "place", "tangled"),
-    [
-        ("TRIA3", 2, (0.3, 0, 0), 1),
-        ("QUAD4", 2, (0.4, 0.4, 0), 1),
-        ("QUAD4", 2, (0.6, 0.6, 0.1), 0),
-        ("TETRA4", 3, (0.1, 0.7, 0), 1),
-        ("TETRA4", 3, (0.1, 0.7, 1e-8), 0),
-        ("HEXA8", 6, (0.6, 0.6, 0.6), 1),
-        ("HEXA8", 6, (0.7, 0.7, 0.7), 0),
-        ("HEXA8", 6, (1, 0, 1), 1),
-        ("PENTA6", 4, (1, 0, -0.1), 1),
-        ("PYRAM5", 2, (0.4, 0.4, 0), 1),
-        ("TETRA10", 4, (0.2, 0, 0), 1),
-        ("TETRA10", 4, (0.25, 0, 0), 0),
-        ("QUAD8", 4, (0.8, 0, 0), 1),
-        ("SEG2", 1, (0, 0, 0), 0),
-    ],
-)
-def test_tangled_cells(communicator, kind, node, place, tangled):
-    coords = reference_nodes(kind)
-    coords[node] = place
-    mesh = scattered(communicator, one_cell(kind, coords))
+# The type of a cell, the node that is moved, its new place, and whether that tangles the cell.
+MOVED = [
+    ("TRIA3", 2, (0.3, 0, 0), 1),
+    ("QUAD4", 2, (0.4, 0.4, 0), 1),
+    ("QUAD4", 2, (0.6, 0.6, 0.1), 0),
+    ("TETRA4", 3, (0.1, 0.7, 0), 1),
+    ("TETRA4", 3, (0.1, 0.7, 1e-8), 0),
+    ("HEXA8", 6, (0.6, 0.6, 0.6), 1),
+    ("HEXA8", 6, (0.7, 0.7, 0.7), 0),
+    ("HEXA8", 6, (1, 0, 1), 1),
+    ("PENTA6", 4, (1, 0, -0.1), 1),
+    ("PYRAM5", 2, (0.4, 0.4, 0), 1),
+    ("TETRA10", 4, (0.2, 0, 0), 1),
+    ("TETRA10", 4, (0.25, 0, 0), 0),
+    ("QUAD8", 4, (0.8, 0, 0), 1),
+    ("SEG2", 1, (0, 0, 0), 0),
+]
+
+
+def test_tangled_cells(communicator):
+    coords, blocks = [], {}
+    for kind, node, place, _ in MOVED:
+        points = reference_nodes(kind)
+        points[node] = place
+        blocks.setdefault(kind, []).append(len(coords) + np.arange(len(points)))
+        coords += [*points]
+    blocks = {kind: np.array(blocks[kind]) for kind in CELL_TYPES if kind in blocks}
+    mesh = scattered(communicator, Model(np.array(coords), blocks))
     found = parmesh.inspect(mesh, accept="tangled_cells")
-    assert (found.tangled_cells, found.inverted_cells, found.failures) == (tangled, 0, {})
+    in_order = [tangled for kind in blocks for own, _, _, tangled in MOVED if own == kind]
+    assert ids_of(mesh, mesh.cells, found.tangled_cell_indices) == [*np.flatnonzero(in_order)]
+    assert (found.inverted_cells, found.failures) == (0, {})
 
 
 def test_a_cell_of_no_thickness_has_no_inside(communicator):
     coords = reference_nodes("HEXA8") * [1, 1, 0]
     blocks = {"QUAD4": np.arange(8).reshape(2, 4), "HEXA8": np.arange(8)[None]}
-    assert parmesh.inspect(scattered(communicator, Model(coords, blocks))).failures == {
-        "tangled_cells": 1
-    }
+    found = parmesh.inspect(scattered(communicator, Model(coords, blocks)))
+    assert (found.tangled_cells, found.inward_faces, found.failures) == (1, 0, {})
 
 
 def test_a_node_pushed_through_a_facet_leaves_folds(communicator):
@@ -195,7 +197,7 @@ def test_the_report_names_offenders_as_the_file_does(communicator):
         "  HEXA8 BAD at (0.3125, 0.5, 0.5), in SOLID",
     ]
     assert lines[at + 6 :] == [
-        "  ...",
+        "  ... 7 in all, in SOLID (7)",
         "  Turn them with `parmesh repair`.",
         "Failed: 7 inverted cells",
     ]

@@ -36,7 +36,7 @@ def inspect(
         tolerance: nodes coincide if they are at most this far apart, in the mesh's own unit. By
             default it is 1e-8 of the diagonal of the box around the cells.
         accept: the kinds of offender that are meant, and so are no failure, such as
-            "tangled_cells" for joint cells of no thickness.
+            "inward_faces" where the solver orients the skin itself.
         flatness: as for `read`.
 
     Raises:

@@ -75,14 +75,14 @@ KINDS = {
     "loose_faces": Kind(
         "loose face", True, "loose_face_indices", "LOOSE_FACES",
         "its nodes belong to volume cells, but it is a facet of none",
-        "A load on them is refused or misplaced. Make the skin anew, or give "
-        "`--accept loose_faces` if they are shells.",
+        "A load on them is refused or misplaced. Make the skin anew, or use "
+        "`check --accept loose_faces` if they are shells.",
     ),
     "inward_faces": Kind(
         "inward face", True, "inward_face_indices", "INWARD_FACES",
         "it lies on the skin, and its normal points into the body",
         "A pressure on them is refused or reversed. Orient them with `parmesh repair`. If they "
-        "carry none, or the solver orients them (ORIE_PEAU), give `--accept inward_faces`.",
+        "carry none, or the solver orients them (ORIE_PEAU), use `check --accept inward_faces`.",
     ),
     "inward_edges": Kind(
         "inward edge", False, "inward_edge_indices", "INWARD_EDGES",

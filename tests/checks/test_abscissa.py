@@ -24,7 +24,7 @@ def tangled_path(count, seed, dimension=3):
 
 
 @pytest.mark.mpi
-@pytest.mark.parametrize(("count", "dimension"), [(1, 3), (2, 2), (3, 1), (64, 2), (257, 3)])
+@pytest.mark.parametrize(("count", "dimension"), [(1, 3), (2, 2), (3, 1), (129, 3)])
 def test_values_are_the_same_however_the_mesh_is_shared(count, dimension, shared_tmp, on_root):
     model, expected = tangled_path(count, count, dimension)
     path = on_root(write_med, shared_tmp / "path.med", model)

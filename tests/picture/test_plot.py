@@ -9,9 +9,9 @@ from mpi4py import MPI
 
 import parmesh
 from parmesh.api.plot import make_scene
-from parmesh.picture import drawing
+from parmesh.picture import drawing, figure
 from parmesh.picture.camera import project
-from parmesh.picture.scene import CANVAS_SIZE, group_colours, image, rank_colours
+from parmesh.picture.scene import group_colours, image, rank_colours
 from parmesh.picture.skin import skin
 from support.med_files import write_med
 from support.models import Model, box, every_type
@@ -21,6 +21,14 @@ pytestmark = pytest.mark.filterwarnings("ignore::parmesh.MeshAlarm")
 
 # The colours of the markers of orphan nodes, duplicate cells and flat cells.
 MARKERS = [(255, 229, 0), (255, 43, 209), (255, 31, 31)]
+# A sixteenth of the real canvas, on which the test of the command paints.
+CANVAS_SIZE = (510, 340)
+
+
+@pytest.fixture(autouse=True)
+def small_canvas(monkeypatch):
+    for module in (drawing, figure):
+        monkeypatch.setattr(module, "CANVAS_SIZE", CANVAS_SIZE)
 
 
 @pytest.fixture
@@ -73,7 +81,7 @@ def test_each_pixel_has_the_owner_of_the_cell_in_front(elevation, load, comm):
     painted = ranks >= 0
     width, height = painted.any(axis=0).sum(), painted.any(axis=1).sum()
     assert painted.sum() == width * height
-    assert abs(width - height) <= 1 < width - 1000
+    assert abs(width - height) <= 1 < width - 250
 
 
 @pytest.mark.parametrize("normal", range(3))

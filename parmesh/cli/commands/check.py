@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="KIND",
-        help="these are meant, such as tangled_cells, and are no failure; may be repeated",
+        help="these are meant, such as inward_faces, and are no failure; may be repeated",
     )
     flags.add_options(parser, "partition", ("partitioner",), {"partitioner": "ptscotch"})
     flags.add_input_flags(parser)

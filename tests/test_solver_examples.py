@@ -1,7 +1,6 @@
 """The finite-volume and PETSc examples of the docs, on 1 and 4 ranks, against other calculations.
 
-The PETSc example needs PARMESH_PETSC_PYTHON: a Python with petsc4py and parmesh's dependencies,
-which has its `mpiexec` beside it.
+The PETSc example needs PARMESH_DOLFINX: an environment with petsc4py and parmesh's dependencies.
 """
 
 import os
@@ -67,9 +66,9 @@ def test_the_finite_volume_steps_are_those_on_medcouplings_faces(folder):
         np.testing.assert_allclose(found[-len(u) :], u, atol=1e-12)
 
 
-@pytest.mark.skipif("PARMESH_PETSC_PYTHON" not in os.environ, reason="needs PARMESH_PETSC_PYTHON")
+@pytest.mark.skipif(not os.environ.get("PARMESH_DOLFINX"), reason="needs PARMESH_DOLFINX")
 def test_petsc_solves_what_the_poisson_script_solves(folder, monkeypatch):
-    python = Path(os.environ["PARMESH_PETSC_PYTHON"])
+    python = Path(os.environ["PARMESH_DOLFINX"]) / "bin" / "python"
     monkeypatch.setattr(running, "MPIEXEC", [python.with_name("mpiexec")])
     solve = runpy.run_path(str(ROOT / "scripts" / "poisson.py"))["solve"]
     expected = solve(parmesh.read(folder / "bracket.med"), {"BASE": 0, "TOP": 1})

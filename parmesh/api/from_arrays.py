@@ -10,7 +10,9 @@ from parmesh.api.options import OPTIONS
 from parmesh.api.settings import agreed_options, rename_groups
 from parmesh.api.stages import add_abscissa, give_alarms, make_mesh, run_checks
 from parmesh.errors import OptionError
+from parmesh.errors.arguments import word
 from parmesh.formats.memory.checking import checked_arrays
+from parmesh.formats.memory.members import groups_of_share
 from parmesh.formats.memory.slab import slab_of_arrays
 from parmesh.mesh.mesh import Mesh
 from parmesh.mesh.slab import Header, Slab
@@ -26,6 +28,7 @@ def from_arrays(
     *,
     node_groups: Mapping[str, ArrayLike] | None = None,
     cell_groups: Mapping[str, ArrayLike | Mapping[str, ArrayLike]] | None = None,
+    group_ids: str | None = None,
     comm: MPI.Intracomm | None = None,
     **options: Any,
 ) -> Mesh:
@@ -40,9 +43,12 @@ def from_arrays(
         cells: by type, (cells, nodes of the type) global node ids in code_aster's node order.
             Polygons and polyhedra are nested lists, or a mapping with the arrays `offsets`,
             `nodes` and, for polyhedra, `face_offsets`.
-        node_groups: by name, indices into this rank's `coords`, or a mask of them.
-        cell_groups: by name, indices into this rank's cells, which count through `cells` in the
-            order given, or a mask of them; or a mapping of types to rows or masks.
+        node_groups: by name, a mask of this rank's `coords`, or a list of members.
+        cell_groups: by name, a mask of this rank's cells, which count through `cells` in the order
+            given, or a list of members; or a mapping of types to such masks or lists.
+        group_ids: "local" if those lists hold indices into this rank's share, or "global" if they
+            hold global ids, of any rank's entries. By default they are indices if all of them can
+            be, and else global ids, with an alarm where there is doubt.
         comm: the communicator, by default `MPI.COMM_WORLD`.
         options: those of `read` that concern no file, such as `partitioner`. `name` names the mesh.
 
@@ -53,7 +59,16 @@ def from_arrays(
     where = f" on rank {communicator.rank}" * (communicator.size > 1)
 
     def slab_of_rank(header: Header) -> Slab:
-        arrays = checked_arrays(coords, cells, node_groups, cell_groups, where)
+        meaning = None if group_ids is None else word("group_ids", group_ids, ("local", "global"))
+        communicator.require_same("group_ids", meaning)
+        arrays = checked_arrays(coords, cells, where)
+        for side, given, groups in (
+            ("node", node_groups, arrays.node_groups),
+            ("cell", cell_groups, arrays.cell_groups),
+        ):
+            found, alarms = groups_of_share(communicator, side, given, arrays, meaning, where)
+            groups.update(found)
+            header.alarms += [f"{header.source}: {alarm}" for alarm in alarms]
         return slab_of_arrays(communicator, header, arrays, where)
 
     with communicator.sharing_errors("from_arrays"):

@@ -1,6 +1,7 @@
 """`Series`: the mesh into a file, then a step at a time."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,6 +13,7 @@ from parmesh.errors.arguments import PathLike
 from parmesh.fields.field import Field, Result, checked_mesh
 from parmesh.fields.info import FieldInfo, Step
 from parmesh.fields.rounding import as_reals
+from parmesh.formats.hdf5.earlier_steps import earlier_steps_kept
 from parmesh.formats.output import failure_reported
 from parmesh.formats.writing import make_target
 from parmesh.mesh.mesh import Mesh
@@ -32,8 +34,9 @@ class Series:
         *,
         format: str | None = None,
         version: float | str | None = None,
+        overwrite: bool = False,
     ) -> None:
-        """Write the mesh as `write` does, in place of any file of that name. Collective.
+        """Write the mesh as `write` does, into a new file. Collective.
 
         Args:
             path: the file. It ends in .med or .vtkhdf, unless `format` is given.
@@ -41,6 +44,8 @@ class Series:
             name: of the result that the fields belong to.
             format: "med" or "vtkhdf".
             version: of MED, 3.3 or 4.0 (the default).
+            overwrite: replace even a file that holds results. By default such a file is renamed,
+                run.med to run.old1.med, with an alarm, so that a restart destroys no step.
 
         Raises:
             ParmeshError: on every rank, whichever rank found the fault.
@@ -57,7 +62,10 @@ class Series:
                 raise OptionError(
                     f"{self._path}: steps cannot be added to {row.title}; write MED or VTKHDF"
                 )
-            write(path, mesh, format=format, version=version)
+            comm.require_same("overwrite", bool(overwrite))
+            with nullcontext([]) if overwrite else earlier_steps_kept(comm, self._path) as alarms:
+                write(path, mesh, format=format, version=version)
+            give_alarms(comm, alarms)
             self._appender = row.load(row.appender).Appender(mesh, self._path)
         # Each field so far, without its steps, and the alarms that have been given.
         self._fields: dict[str, FieldInfo] = {}

@@ -1,7 +1,8 @@
 """Groups that a caller makes: checking their members, and adding them to a mesh."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,12 +24,19 @@ def checked_name(name: object) -> str:
     return str(name)
 
 
+def as_members(given: Any) -> Array:
+    """A list, a mask, a set, what `np.where` returns, or None for no members, as an array."""
+    if isinstance(given, tuple) and len(given) == 1 and isinstance(given[0], np.ndarray):
+        return given[0]
+    return as_array(list(given) if isinstance(given, Set) else [] if given is None else given)
+
+
 def checked_members(what: str, given: ArrayLike, count: int, among: str) -> Array:
     """The indices that `given` lists or masks, among `count` entries. Not collective.
 
     A message calls the group `what`, and the entries `among`, such as "local nodes of rank 2".
     """
-    members = as_array(sorted(given) if isinstance(given, set | frozenset) else given)
+    members = as_members(given)
     is_mask = members.dtype.kind == "b"
     if members.shape == (0,) and not is_mask:
         return np.zeros(0, np.int64)
@@ -123,12 +131,14 @@ def _with_group(
     return families, np.where(inside, becomes[family_of], family_of)
 
 
-def nodes_of(comm: Communicator, nodes: Nodes, cells: Cells, names: Sequence[str]) -> Array:
+def nodes_of(comm: Communicator, nodes: Nodes, cells: Cells, names: Sequence[Any]) -> Array:
     """The ascending local indices of the nodes of these cell groups, with ghosts. Collective.
 
     Each rank passes its nodes and cells. A node counts even if its cell is on another rank only.
     """
     with comm.sharing_errors():
+        if len(names) == 1 and isinstance(names[0], list | tuple | Set):
+            names = list(names[0])
         if not names or not all(isinstance(name, str) for name in names):
             raise OptionError("nodes_of takes the names of one or more cell groups, as strings")
         comm.require_same("the groups of nodes_of", sorted(set(names)))

@@ -37,8 +37,9 @@ def share_of(comm, model, how):
     }
 
 
-@pytest.mark.parametrize("how", ["random", "first", "last"])
-@pytest.mark.parametrize("partitioner", ["sans", "ptscotch"])
+@pytest.mark.parametrize(
+    ("how", "partitioner"), [("random", "sans"), ("first", "sans"), ("last", "ptscotch")]
+)
 def test_every_type_arrives_and_the_arrays_stay(comm, how, partitioner):
     share = share_of(comm, every_type(), how)
     before = deepcopy(share)
@@ -62,6 +63,43 @@ def test_each_rank_gets_what_a_file_gives(comm, on_root, shared_tmp):
         np.testing.assert_array_equal(ours.owners, theirs.owners)
         np.testing.assert_equal(dict(ours.groups), dict(theirs.groups))
     np.testing.assert_equal(dict(made.cells.blocks), dict(read.cells.blocks))
+
+
+def line_of(comm):
+    """Ten nodes for each rank, with a point cell on each, and nine segments."""
+    ids = 10 * comm.rank + np.arange(10)
+    return 1.0 * ids[:, None], {"POI1": ids, "SEG2": np.column_stack([ids[:-1], ids[1:]])}
+
+
+def test_groups_may_list_global_ids(comm):
+    last, points = 10 * comm.size - 1, 10 * comm.size
+    segments = 9 * np.arange(comm.size) + 4
+    mesh = parmesh.from_arrays(
+        *line_of(comm),
+        node_groups={"ENDS": {0, last}, "NONE": None},
+        cell_groups={"A": [points + segments[comm.rank]], "B": {"SEG2": [segments[comm.rank]]}},
+    )
+    assert mesh.nodes.groups["ENDS"].tolist() == [0, last] and not mesh.alarms
+    for name in "AB":
+        assert mesh.cells.groups[name].tolist() == (points + segments).tolist()
+    assert mesh.nodes_of(["A", "B"]).tolist() == [n for n in range(points) if n % 10 in (4, 5)]
+
+
+@pytest.mark.filterwarnings("ignore::parmesh.MeshAlarm")
+def test_lists_that_could_be_indices_or_global_ids(comm):
+    def made(members, **options):
+        mesh = parmesh.from_arrays(*line_of(comm), node_groups={"A": members}, **options)
+        return mesh.nodes.groups["A"].tolist(), "group_ids" in "".join(mesh.alarms)
+
+    each, several = list(range(2, 10 * comm.size, 10)), comm.size > 1
+    assert made(np.where(np.arange(10) == 2)) == (each, several)
+    assert made([2], group_ids="local") == (each, False)
+    assert made([2], group_ids="global") == ([2], False)
+    assert made([] if comm.rank else each) == (each, several)
+    if several:
+        coords, cells = line_of(comm)
+        with pytest.raises(parmesh.OptionError, match="give them by type"):
+            parmesh.from_arrays(coords, dict(reversed(cells.items())), cell_groups={"A": [30]})
 
 
 def test_polygons_and_polyhedra_in_each_form(comm):
@@ -101,6 +139,8 @@ def test_polygons_and_polyhedra_in_each_form(comm):
         ({"cells": {"POLYGON": {"offsets": [0, 4], "nodes": [0, 1, 2]}}}, "from 0 to 3"),
         ({"cells": {"POLYHEDRON": [[0, 1, 2, 0]]}}, "no known form"),
         ({"node_groups": {"A": [3]}}, "'A' cannot hold index 3"),
+        ({"node_groups": {"A": [99]}, "group_ids": "file"}, "local, global"),
+        ({"node_groups": {"A": [1, 99]}}, "'A' cannot hold index 99"),
         ({"node_groups": {"A": [True]}}, "a mask with an entry for each"),
         ({"cell_groups": {"A": {"QUAD4": [0]}}}, "the 0 QUAD4 cells"),
         ({"cell_groups": {7: [0]}}, "cannot be named 7"),

@@ -212,6 +212,20 @@ def test_files_that_cannot_be_a_series(mesh, source, shared_tmp):
             series.add(flat(mesh, "C", 1))
 
 
+@pytest.mark.mpi
+def test_a_restart_keeps_the_earlier_steps(comm, mesh, whole, out, recwarn):
+    for run_number in (1, 2, 3):
+        with parmesh.Series(out, mesh, overwrite=run_number == 3) as series:
+            series.add(flat(mesh, "A", run_number), time=0)
+    if comm.rank == 0:
+        (alarm,) = (str(each.message) for each in recwarn if each.category is parmesh.MeshAlarm)
+        (kept,) = out.parent.glob("run.old*")
+        assert f"kept as run.old1{out.suffix}" in alarm
+        assert [stored_values(path, whole) for path in (kept, out)] == [
+            {0: {"A": n}} for n in (1, 3)
+        ]
+
+
 def test_an_alarm_is_given_once(mesh, out):
     with pytest.warns(parmesh.MeshAlarm) as given, parmesh.Series(out, mesh) as series:
         for _ in range(3):

@@ -15,9 +15,7 @@ from parmesh.errors import OptionError
 from parmesh.errors.arguments import word
 from parmesh.mesh.blocks import Block, from_levels, node_ids, rows_of
 from parmesh.mesh.cell_types import CELL_TYPES
-from parmesh.mesh.new_groups import checked_members, checked_name
 from parmesh.mesh.poly import PolyBlock, offsets_of
-from parmesh.mesh.slab import first_ids
 
 
 @dataclass
@@ -35,46 +33,27 @@ class Arrays:
     cell_numbers: Array | None = None
 
 
-def checked_arrays(
-    coords: object, cells: object, node_groups: object, cell_groups: object, where: str
-) -> Arrays:
-    """The arguments of `from_arrays`, as `Arrays`."""
+def checked_arrays(coords: object, cells: object, where: str) -> Arrays:
+    """The nodes and cells that `from_arrays` is given, as `Arrays` without groups."""
     points, blocks = checked_coords(coords, where), dict[str, Block]()
-    for name, given in _mapping("cells", cells, "cell types", where).items():
+    for name, given in checked_mapping("cells", cells, "cell types", where).items():
         kind = word(f"a type of cells{where}", name, tuple(CELL_TYPES))
         if kind in blocks:
             raise OptionError(f"cells{where} has the type {kind} twice; join the two arrays")
         blocks[kind] = checked_block(kind, given, where)
-    counts = {kind: len(block) for kind, block in blocks.items()}
-    arrays = Arrays(points, {kind: block for kind, block in blocks.items() if len(block)})
-    for name, given in _mapping("node_groups", node_groups, "names", where).items():
-        arrays.node_groups[checked_name(name)] = checked_members(
-            f"the node group {name!r}", given, len(points), f"rows of coords{where}"
-        )
-    for name, given in _mapping("cell_groups", cell_groups, "names", where).items():
-        arrays.cell_groups[checked_name(name)] = _cell_members(name, given, counts, where)
-    return arrays
+    return Arrays(points, {kind: block for kind, block in blocks.items() if len(block)})
 
 
-def _mapping(argument: str, given: object, keys: str, where: str) -> Mapping[Any, Any]:
-    if given is not None and not isinstance(given, Mapping):
+def checked_mapping(argument: str, given: object, keys: str, where: str) -> Mapping[Any, Any]:
+    """An argument that is a mapping, or None or an empty list in place of an empty one."""
+    if given is None or (isinstance(given, list | tuple) and not given):
+        return {}
+    if not isinstance(given, Mapping):
         raise OptionError(
             f"{argument}{where} cannot be of type {type(given).__name__}; give a mapping of "
             f"{keys} to arrays"
         )
-    return given or {}
-
-
-def _cell_members(name: str, given: Any, counts: dict[str, int], where: str) -> Array:
-    what = f"the cell group {name!r}"
-    if not isinstance(given, Mapping):
-        return checked_members(what, given, sum(counts.values()), f"cells passed{where}")
-    firsts, found = first_ids(counts), [np.zeros(0, np.int64)]
-    for key, rows in given.items():
-        kind = word(f"a type of cells in {what}{where}", key, tuple(CELL_TYPES))
-        members = checked_members(what, rows, counts.get(kind, 0), f"{kind} cells passed{where}")
-        found.append(members + firsts.get(kind, 0))
-    return np.concatenate(found)
+    return given
 
 
 def checked_coords(given: Any, where: str) -> Array:
@@ -103,6 +82,8 @@ def checked_block(kind: str, given: Any, where: str) -> Block:
     block = as_array([] if given is None else given)
     if block.shape[:1] == (0,):
         return np.zeros((0, cell.nodes), np.int32)
+    if block.ndim == cell.nodes == 1:
+        block = block[:, None]
     if block.dtype.kind not in "iu" or block.shape[1:] != (cell.nodes,):
         raise OptionError(
             f"{what} cannot be {block.dtype} of shape {block.shape}; give whole numbers, with a "

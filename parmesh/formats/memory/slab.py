@@ -63,7 +63,7 @@ def _agreed_dimension(comm: Communicator, coords: Array) -> int:
     return int(columns[first])
 
 
-def _all_names(comm: Communicator, mine: Iterable[str]) -> list[str]:
+def all_names(comm: Communicator, mine: Iterable[str]) -> list[str]:
     """The names that any rank passes, sorted. Collective."""
     every: set[str] = set()
     for message in stream_to_root(comm, [pickle.dumps(set(mine))]):
@@ -75,7 +75,7 @@ def _tags(
     comm: Communicator, side: Side, count: int, groups: dict[str, Array], numbers: Array | None
 ) -> tuple[Families, Tags]:
     """The families, and the tags of this rank's `count` nodes or cells. Collective."""
-    index = {name: at for at, name in enumerate(_all_names(comm, groups))}
+    index = {name: at for at, name in enumerate(all_names(comm, groups))}
     rows = np.concatenate([np.zeros(0, np.int64), *groups.values()])
     ids = np.array([index[name] for name in groups], np.int32)
     families, family_of = make_families(

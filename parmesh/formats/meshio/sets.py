@@ -1,5 +1,6 @@
 """The groups that a meshio mesh has as sets, or as integer tags. Nothing here is collective."""
 
+import math
 import re
 from collections.abc import Iterator
 from typing import Any
@@ -22,6 +23,8 @@ _FORMAT_TAGS = re.compile(
 _NO_TAGS = re.compile(
     r"gmsh:(geometrical|dim_tags)|vtk[A-Z].*|cell_ids|GLOBAL_ID|(Global|Pedigree)\w*Ids?"
 )
+# meshio joins the names of sets with the first of these that none of them has.
+_SEPARATORS = "-_#+/"
 # Any other array of integers is taken for tags if it has at most so many values.
 _MOST_TAGS = 1000
 
@@ -95,7 +98,9 @@ def _tagged(source: Source, side: str, key: str, pieces: Any, count: int) -> Pie
                 yield from ((name, members) for name in families.get(value, ()))
             return
         if known or len(present) <= _MOST_TAGS:
-            names = source.tag_names if known and side == "cell" else _joined_sets(key, present)
+            names = (
+                source.tag_names if known and side == "cell" else _joined_sets(side, key, present)
+            )
             for value, members in _by_value(values):
                 if value in names:
                     yield names[value], members
@@ -109,11 +114,29 @@ def _tagged(source: Source, side: str, key: str, pieces: Any, count: int) -> Pie
     source.unread_fields.append(f"the {side} data {key!r}")
 
 
-def _joined_sets(key: str, present: list[int]) -> dict[int, str]:
+def _joined_sets(side: str, key: str, present: list[int]) -> dict[int, str]:
     """Where a format has no sets, meshio writes the sets A and B as 0 and 1 in the data "A-B"."""
-    names = dict(enumerate(key.split("-")))
-    fits = set(present) <= {-1, *names} and all(names.values()) and ":" not in key
-    return names if fits else {}
+    fitting = []
+    for separator in _SEPARATORS:
+        split = _point_sets(key, separator) if side == "point" else key.split(separator)
+        names = dict(enumerate(split))
+        if set(present) <= {-1, *names} and all(names.values()) and ":" not in key:
+            fitting.append(names)
+        if separator not in key:
+            break
+    # The last set is seldom empty.
+    return next((n for n in fitting if len(n) - 1 in present), fitting[0] if fitting else {})
+
+
+def _point_sets(key: str, separator: str) -> list[str]:
+    """The names in "A-B", or in "AA-BB": meshio 5.3 joins point sets with their joined names."""
+    pieces = key.split(separator)
+    # Of n names, that makes (n - 1)^2 separators.
+    count, first = math.isqrt(len(pieces) - 1) + 1, len(pieces[0]) // 2
+    joined = key[first : first + (len(key) + count - 1) // count]
+    names = key.split(joined) if count > 1 and joined else []
+    fits = len(names) == count and list(map(len, names)) == list(map(len, joined.split(separator)))
+    return names if fits else pieces
 
 
 def _named_by_dimension(

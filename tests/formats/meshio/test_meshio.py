@@ -166,6 +166,18 @@ def test_the_sets_of_vtu_and_flac3d(tmp_path):
     assert members.tolist() == [2]
 
 
+@pytest.mark.parametrize(
+    "names", [["LEFT", "RIGHT"], ["A", "AB", "B_1"], ["Set-1", "Set-2"], ["Set-1"], ["AA", "BB"]]
+)
+def test_the_names_that_meshio_joins_in_vtu(tmp_path, names):
+    sets = {name: np.array([at]) for at, name in enumerate(names)}
+    lines, by_block = {"line": [[0, 1], [1, 2], [2, 0]]}, {k: [v] for k, v in sets.items()}
+    meshio.Mesh(np.eye(3), lines, point_sets=sets, cell_sets=by_block).write(tmp_path / "m.vtu")
+    mesh = parmesh.read(tmp_path / "m.vtu")
+    for groups in (mesh.nodes.groups, mesh.cells.groups):
+        assert {k: v.tolist() for k, v in groups.items()} == {k: [*v] for k, v in sets.items()}
+
+
 def test_nastran_keeps_numbers_and_names_what_meshio_drops(tmp_path):
     text = "BEGIN BULK\nGRID,11,,0.,0.,0.\nGRID,12,{},1.,0.,0.\nGRID,13,,0.,1.,0.\n"
     text += "CTRIA3,5,2,11,12,13\nCONM2,6,11\n{}ENDDATA\n"

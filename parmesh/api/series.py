@@ -1,7 +1,6 @@
 """`Series`: the mesh into a file, then a step at a time."""
 
 from collections.abc import Iterable, Mapping
-from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -63,7 +62,7 @@ class Series:
                     f"{self._path}: steps cannot be added to {row.title}; write MED or VTKHDF"
                 )
             comm.require_same("overwrite", bool(overwrite))
-            with nullcontext([]) if overwrite else earlier_steps_kept(comm, self._path) as alarms:
+            with earlier_steps_kept(comm, self._path, overwrite=overwrite) as alarms:
                 write(path, mesh, format=format, version=version)
             give_alarms(comm, alarms)
             self._appender = row.load(row.appender).Appender(mesh, self._path)

@@ -4,9 +4,7 @@ Rank 0 writes what the others send. It keeps in memory only the groups and datas
 change, so neither the time nor the memory of a commit depends on how many came before.
 """
 
-import math
 import re
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,11 +13,11 @@ from parmesh.arrays import Array
 from parmesh.formats.hdf5.chunked import Chunked
 from parmesh.formats.hdf5.commits import CommittedFile
 from parmesh.formats.hdf5.dense_links import DenseLinks
-from parmesh.formats.hdf5.encoding import Object, attribute_message, contiguous
+from parmesh.formats.hdf5.encoding import Object, attribute_message
+from parmesh.formats.hdf5.encoding_sink import EncodingSink
 from parmesh.formats.hdf5.library import h5py
-from parmesh.formats.hdf5.sink import Attributes, Sink, by_component
+from parmesh.formats.hdf5.sink import Attributes
 from parmesh.parallel.communicator import Communicator
-from parmesh.parallel.ranges import Ranges
 
 
 class _DenseGroup(Object):
@@ -38,7 +36,7 @@ class _DenseGroup(Object):
         return super().header()
 
 
-class AppendingSink(Sink):
+class AppendingSink(EncodingSink):
     """A sink on a file that `open_sink` has written. Making one, and every method, is collective.
 
     After a commit, only the root and the groups whose paths match `changing` or `growing` can get
@@ -46,13 +44,14 @@ class AppendingSink(Sink):
     may get any number of members, but these cannot change. After an error the sink is of no use.
     """
 
+    _recurring = False
+
     def __init__(
         self, comm: Communicator, path: str, *, changing: bytes, growing: bytes | None = None
     ) -> None:
-        super().__init__(comm, None, None, path)
+        super().__init__(comm)
         self._changing, self._growing = re.compile(changing), growing and re.compile(growing)
-        # On rank 0, the objects that may change, parents first, and the headers that they had.
-        self._objects: dict[bytes, Object] = {}
+        # On rank 0, the headers that the objects had at the last commit.
         self._headers: dict[bytes, bytes] = {}
         self._output: CommittedFile
         if comm.is_root:
@@ -82,42 +81,15 @@ class AppendingSink(Sink):
         """The members of a changing group, on every rank."""
         return self.comm.on_root(lambda: [name for name, _ in self._objects[path].members])
 
-    def group(
-        self, path: bytes, attributes: Attributes | None = None, *, ordered: bool = False
-    ) -> None:
-        if not self.comm.is_root:
-            return
-        if path not in self._objects:
-            grows = self._growing and self._growing.fullmatch(path)
-            new = _DenseGroup(self._output, ordered=ordered) if grows else Object(ordered=ordered)
-            self._add(path, new)
-        self._objects[path].annotate(attributes, recurring=False)
+    def _allocate(self, size: int) -> int:
+        return self._output.allocate(size)
 
-    def constant(self, path: bytes, values: Array, attributes: Attributes | None = None) -> None:
-        if self.comm.is_root:
-            address = self._declare(path, values.dtype, values.size, attributes)
-            self._output.write(address, by_component(values, padding=0).tobytes())
+    def _write(self, address: int, data: Any) -> None:
+        self._output.write(address, data)
 
-    def array(
-        self,
-        path: bytes,
-        ranges: Ranges,
-        rows: Array,
-        attributes: Attributes | None = None,
-        convert: Callable[[Array], Array] = np.asarray,
-        padding: int = ord(" "),
-    ) -> None:
-        nothing, total = convert(rows[:0]), ranges.total
-        if self.comm.is_root:
-            length = total * math.prod(nothing.shape[1:])
-            address = self._declare(path, nothing.dtype, length, attributes)
-
-        def store(piece: Array, start: int, _transfer: None) -> None:
-            for component, values in enumerate(by_component(piece, padding)):
-                at = (component * total + start) * values[0].nbytes
-                self._output.write(address + at, values.data)
-
-        self.fill(ranges, rows, convert, store)
+    def _new_group(self, path: bytes, *, ordered: bool) -> Object:
+        grows = self._growing and self._growing.fullmatch(path)
+        return _DenseGroup(self._output, ordered=ordered) if grows else Object(ordered=ordered)
 
     def dataset(
         self,
@@ -177,19 +149,9 @@ class AppendingSink(Sink):
             self._add(path, dataset := Chunked(self._output, dtype, shape))
         return dataset
 
-    def _declare(
-        self, path: bytes, dtype: np.dtype[Any], length: int, attributes: Attributes | None
-    ) -> int:
-        """Add a contiguous dataset, and return the address of its values."""
-        address = self._output.allocate(length * dtype.itemsize)
-        self._add(path, dataset := contiguous(dtype, length, address))
-        dataset.annotate(attributes, recurring=False)
-        return address
-
-    def _add(self, path: bytes, new: Object) -> None:
+    def _add(self, path: bytes, new: Object) -> Object:
+        # A member that cannot change is among its parent's links, but not among the objects.
         parent, _, name = path.rpartition(b"/")
-        members = self._objects[parent].members
-        if any(name == other for other, _ in members):
+        if any(name == other for other, _ in self._objects[parent].members):
             raise ValueError(f"{path!r} is written twice")
-        members.append((name, new))
-        self._objects[path] = new
+        return super()._add(path, new)

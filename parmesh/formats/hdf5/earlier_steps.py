@@ -19,13 +19,14 @@ def _holds_results(path: str) -> bool:
 
 
 @contextmanager
-def earlier_steps_kept(comm: Communicator, path: str) -> Iterator[list[str]]:
+def earlier_steps_kept(comm: Communicator, path: str, *, overwrite: bool) -> Iterator[list[str]]:
     """Rename a file that holds results, for a block that writes a new one. Collective.
 
-    Rank 0 gets the alarm that says so. If the block fails, the file gets its name back.
+    Rank 0 gets the alarm that says so. If the block fails, the file gets its name back. With
+    `overwrite`, nothing is done.
     """
     target = os.path.realpath(path)
-    if not comm.is_root or not _holds_results(target):
+    if overwrite or not comm.is_root or not _holds_results(target):
         yield []
         return
     stem, ending = os.path.splitext(target)

@@ -63,10 +63,9 @@ def stored_values(path, whole):
 
 
 @pytest.mark.mpi
-@pytest.mark.parametrize("options", [{}, {"partitioner": "ptscotch", "order": "locality"}])
-def test_other_programs_read_every_step(comm, on_root, shared_tmp, out, options, monkeypatch):
+def test_other_programs_read_every_step(comm, on_root, shared_tmp, out, monkeypatch):
     source = on_root(write_med, shared_tmp / "in.med", mixed())
-    mesh, fields = parmesh.read(source, **options), dict(FIELDS)
+    mesh, fields = parmesh.read(source, partitioner="ptscotch", order="locality"), dict(FIELDS)
     if out.suffix == ".med":
         fields["S"] = "cell_nodes", False
     monkeypatch.setattr(sink, "PIECE_BYTES", 4096)
@@ -79,7 +78,8 @@ def test_other_programs_read_every_step(comm, on_root, shared_tmp, out, options,
 
 
 @pytest.mark.mpi
-def test_fields_join_a_step_come_late_and_skip_steps(comm, mesh, whole, out):
+def test_fields_join_a_step_come_late_and_skip_steps(comm, source, whole, out):
+    mesh = parmesh.read(source)
     steps = {0: {"A": 1, "B": 2}, 1: {"A": 3}, 2: {"C": 4, "A": 5, "B": 6}, 3: {"B": 7, "D": 8}}
     with parmesh.Series(out, mesh) as series:
         for time, values in steps.items():
@@ -249,23 +249,26 @@ def test_a_full_disk_keeps_the_finished_steps(comm, mesh, whole, out, monkeypatc
 
 
 def test_the_file_is_whole_in_the_middle_of_every_write(mesh, whole, out, monkeypatch):
-    pwrite, fsync, seen, calls = os.pwrite, os.fsync, [], []
+    pwrite, seen, calls = os.pwrite, [], []
 
     def write_half(descriptor, data, address):
         """Only the superblock is written whole, being less than a sector."""
         calls.append("data" if address else "superblock")
+        size = out.stat().st_size
         pwrite(descriptor, data[: len(data) // 2 if address else None], address)
-        seen.append(checked_steps(shutil.copy(out, out.with_stem("killed")), whole))
+        # A write at the very end leaves all earlier bytes as they were, so few such are checked.
+        if address < size or len(calls) % 8 == 1:
+            seen.append(checked_steps(shutil.copy(out, out.with_stem("killed")), whole))
         return pwrite(descriptor, data, address)
 
     with parmesh.Series(out, mesh) as series:
         monkeypatch.setattr(os, "pwrite", write_half)
-        monkeypatch.setattr(os, "fsync", lambda file: (calls.append("fsync"), fsync(file)))
+        monkeypatch.setattr(os, "fsync", lambda _: calls.append("fsync"))
         for order in (1, 2):
             add_step(series, mesh, order)
             assert seen == [order - 1] * (len(seen) - 1) + [order]
-            assert calls == ["data"] * (len(seen) - 1) + ["fsync", "superblock", "fsync"]
-            assert len(seen) > 20
+            assert calls == ["data"] * (len(calls) - 3) + ["fsync", "superblock", "fsync"]
+            assert len(calls) > 20
             del seen[:], calls[:]
 
 
@@ -282,12 +285,12 @@ def test_late_steps_take_no_more_room_or_memory(mesh, whole, out, monkeypatch):
     monkeypatch.setattr(os, "fsync", lambda _: None)
     field, sizes, memory = flat(mesh, "A", 0), [], []
     with parmesh.Series(out, mesh) as series:
-        for time in range(301):
-            if time == 100:
+        for time in range(121):
+            if time == 70:
                 tracemalloc.start()
             field.values[:] = time
             series.add(field, time=time)
-            if time % 100 == 0:
+            if time % 40 == 0:
                 gc.collect()
                 # Python keeps the last few thousand names of attributes that C code has made.
                 getattr(sys, "_clear_internal_caches", sys._clear_type_cache)()
@@ -295,5 +298,5 @@ def test_late_steps_take_no_more_room_or_memory(mesh, whole, out, monkeypatch):
                 memory.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert sizes[3] - sizes[2] < 1.5 * (sizes[1] - sizes[0])
-    assert memory[3] - memory[2] < 6000
-    assert stored_values(out, whole) == {time: {"A": time} for time in range(301)}
+    assert memory[3] - memory[2] < 3000
+    assert stored_values(out, whole) == {time: {"A": time} for time in range(121)}

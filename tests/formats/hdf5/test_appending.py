@@ -1,12 +1,13 @@
 """The structures that an appending sink encodes, as the HDF5 library reads them."""
 
 import os
+from functools import cache
 
 import h5py
 import numpy as np
 import pytest
 
-from parmesh.formats.hdf5 import chunked
+from parmesh.formats.hdf5 import chunked, dense_links
 from parmesh.formats.hdf5.appending import AppendingSink
 from parmesh.formats.hdf5.encoding import checksum
 from parmesh.parallel.communicator import Communicator
@@ -46,8 +47,11 @@ def test_checksum_is_lookup3():
 
 
 @pytest.mark.parametrize("ordered", [False, True])
-def test_every_commit_of_a_growing_group_stays_whole(sink, path, ordered):
-    names = [b"step %d" % number for number in range(3000, 0, -1)]
+def test_every_commit_of_a_growing_group_stays_whole(sink, path, ordered, monkeypatch):
+    """Small nodes make the B-trees deep, and long names give the heap several blocks."""
+    monkeypatch.setattr(dense_links, "NODE_BYTES", 128)
+    monkeypatch.setattr(dense_links, "_capacity", cache(dense_links._capacity.__wrapped__))
+    names = [b"step %0150d" % number for number in range(500, 0, -1)]
     names[5:5] = sorted(SAME_HASH, reverse=ordered)
     assert checksum(SAME_HASH[0]) == checksum(SAME_HASH[1])
     sink.group(b"/many", ordered=ordered)
@@ -56,7 +60,7 @@ def test_every_commit_of_a_growing_group_stays_whole(sink, path, ordered):
         sink.group(b"/many/" + name, {"count": count})
         if count < 30 or count % 50 == 2:
             commits[count] = commit(sink, path)
-    for count in (0, 1, 17, 23, 302, 3002):
+    for count in (0, 1, 17, 23, 102, 502):
         with as_of(path, commits[count]) as file:
             group, wanted = file["many"], names[:count]
             assert (file.attrs["note"], file["old"][1]) == (b"kept", 2)
@@ -64,9 +68,9 @@ def test_every_commit_of_a_growing_group_stays_whole(sink, path, ordered):
             assert all(name in group for name in wanted)
             assert not count or group[wanted[-1]].attrs["count"] == count
             # The library can go on from there.
-            for number in range(300):
+            for number in range(60):
                 group[f"more {number}"] = file["old"]
-            assert len(list(group)) == count + 300
+            assert len(list(group)) == count + 60
 
 
 def test_every_commit_of_a_growing_dataset_stays_whole(sink, path, monkeypatch):

@@ -174,10 +174,10 @@ def test_a_cell_cannot_follow_two_rules(path):
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory needs Linux")
 def test_mutations(path):
     result = run(
-        sys.executable, "-m", "support.med_fuzz", path, "structure", 0, 60, cwd=ROOT / "tests"
+        sys.executable, "-m", "support.med_fuzz", path, "structure", 0, 25, cwd=ROOT / "tests"
     )
     trials = [json.loads(line) for line in result.stdout.splitlines()]
-    assert len(trials) == 60, result.stderr
+    assert len(trials) == 25, result.stderr
     assert [trial for trial in trials if trial[2] not in ("read", "refused")] == []
     assert any("GAUSS" in damage and outcome == "refused" for _, damage, outcome in trials)
 

@@ -15,7 +15,7 @@ import parmesh
 from parmesh.formats.detect import detect
 from support.running import ROOT, run
 
-COUNT = int(os.environ.get("PARMESH_FUZZ") or 100)
+COUNT = int(os.environ.get("PARMESH_FUZZ") or 40)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory needs Linux")

@@ -5,6 +5,7 @@ MED 2 nests field, entity, step, mesh. Later versions nest field, step, entity, 
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
+from itertools import chain, count
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,8 @@ from parmesh.formats.med.tables import NAME, SHORT_NAME
 from parmesh.formats.med.unread import place, unread, unread_attributes
 
 _LATER = "on a later time step of the mesh"
+# code_aster puts the sub-points of shells, pipes and beams on models whose names start with SP_.
+_SUB_POINTS = "; to keep sub-points, have code_aster write them with VISU_SP='NON', not CARA_ELEM"
 # From MED 4.1, attributes in L say which entities and cell types a field or a step lies on.
 _SUMMARY = ("LEN", "LAA", *(name for x in "CFENTS" for name in (f"LG{x}", f"L{x}A")))
 _OF_FIELD = ("MAI", "NCO", "NOM", "TYP", "UNI", "UNT", NOTE, *_SUMMARY)
@@ -70,6 +73,8 @@ class Catalogue:
     alarms: list[tuple[str, str]] = field(default_factory=list)
     # As in `Header`.
     not_carried: list[str] = field(default_factory=list)
+    # The names that the fields have when they are written.
+    stored_names: set[bytes] = field(default_factory=set)
 
 
 def mesh_names(top: Item) -> tuple[list[str], list[str]]:
@@ -230,7 +235,8 @@ def _add_field(
         lies = f"{'partly ' * bool(locations)}{' and '.join(unusable)}"
         reason = f"lies {lies}" if unusable else "holds no values"
         catalogue.skipped[result, label] = f"it {reason}"
-        alarm(f"{reason}; {'that part' if locations else 'it'} is skipped")
+        advice = _SUB_POINTS * ("structural elements SP_" in reason)
+        alarm(f"{reason}; {'that part' if locations else 'it'} is skipped{advice}")
     if not locations:
         return
 
@@ -242,6 +248,9 @@ def _add_field(
     numbered = {order: step for order, step in numbered.items() if _LATER not in step.unusable}
     if not support.steps and any(step.mesh_step != (NO_STEP, NO_STEP) for step in steps):
         alarm("lies on time steps of a mesh that is not in the file; it is put on the given mesh")
+    first_name = _free_name(catalogue, decode(name), "")
+    if first_name != fit(decode(name), NAME):
+        alarm(f"has a name that is blank or taken, so it is written as {first_name.decode()}")
     for location in locations:
         ending = "" if location == locations[0] else f"_{location}"
         while ending and (result, label + ending) in catalogue.fields:
@@ -256,21 +265,21 @@ def _add_field(
         }
         rules = rules_by_step(segments)
         shown = tuple(shown_step(order, numbered[order], variable) for order in segments)
-        stored_names = _texts(group, "NOM")
-        components = noted[1].components if noted else _component_names(label, stored_names)
+        stored_components = _texts(group, "NOM")
+        components = noted[1].components if noted else _component_names(label, stored_components)
         entry = Entry(
             result,
             FieldInfo(
                 label + ending, location, components, bool(noted and noted[1].is_complex), shown
             ),
-            fit(decode(name), NAME - len(ending)) + ending.encode(),
-            stored_names,
+            _free_name(catalogue, decode(name), ending),
+            stored_components,
             _texts(group, "UNI"),
             steps[0].time_unit.split(b"\0")[0].rstrip()[:SHORT_NAME],
             _value_type([segment for each in segments.values() for segment in each]),
             {order: numbered[order].stamp for order in segments},
             rules if location == "gauss" else {key: each[:1] for key, each in rules.items()},
-            fit(decode(name), NAME) if ending and location == "gauss" else b"",
+            first_name if ending and location == "gauss" else b"",
         )
         if location != "gauss" and any(
             (p.rule,) != entry.rules.get((order, p.key), (None,))
@@ -279,6 +288,14 @@ def _add_field(
         ):
             catalogue.not_carried.append(f"all but one Gauss rule for each type in {decode(name)}")
         catalogue.fields[result, entry.info.name] = StoredField(entry, segments)
+        catalogue.stored_names.add(entry.name)
+
+
+def _free_name(catalogue: Catalogue, name: str, ending: str) -> bytes:
+    """A name under which a field can be written, and which no listed field has."""
+    endings = chain([ending], (f"{ending}_{number}" for number in count(2)))
+    tries = (fit(name, NAME - len(each)) + each.encode() for each in endings)
+    return next(n for n in tries if n not in (b"", b".") and n not in catalogue.stored_names)
 
 
 def _texts(group: Item, attribute: str) -> tuple[bytes, ...]:

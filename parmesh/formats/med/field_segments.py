@@ -58,6 +58,8 @@ def read_segment(
     those that the mesh is read without. Rules that are read join the `known` ones.
     """
     side, _, shape = decode(entity).partition(".")
+    if side == "STR":
+        return f"on the structural elements {shape}"
     cells = f"MAI.{shape}" if side == "NOE" else decode(entity)
     readable = apart.get(cells, side in ("NOE", "MAI")) and shape in tables.KINDS
     if (side, shape) != ("NOE", "") and not readable:

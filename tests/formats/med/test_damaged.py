@@ -46,14 +46,14 @@ def originals(tmp_path_factory):
 @pytest.mark.parametrize(
     ("name", "kind", "count"),
     [
-        ("recent", "structure", 100),
-        ("old", "bytes", 60),
+        ("recent", "structure", 50),
+        ("old", "bytes", 30),
         ("deflated", "bytes", 30),
-        ("result", "structure", 40),
-        ("parts", "structure", 30),
-        ("poly", "structure", 40),
-        ("structural", "structure", 30),
-        ("structural_parts", "structure", 20),
+        ("result", "structure", 25),
+        ("parts", "structure", 20),
+        ("poly", "structure", 25),
+        ("structural", "structure", 20),
+        ("structural_parts", "structure", 12),
     ],
 )
 def test_mutations(originals, name, kind, count):

@@ -135,3 +135,14 @@ def test_the_profile_of_a_field_spares_that_of_a_model(tmp_path):
         with h5py.File(tmp_path / name) as file:
             profiles = {key: each["PFL"][()].tolist() for key, each in file["PROFILS"].items()}
         assert profiles == {"PROFILE_1": [1], "PROFILE_1_": [3, 6]}
+
+
+def test_a_field_on_sub_points_gets_an_alarm_with_a_remedy(tmp_path):
+    mesh = parmesh.read(write_structural(tmp_path / "a.med"))
+    field = parmesh.Field(mesh, "S", np.ones(len(mesh.cells)), location="cells")
+    parmesh.write(path := tmp_path / "b.med", mesh, results=field)
+    with h5py.File(path, "r+") as file:
+        (step,) = file["CHA/S"].values()
+        step.move("MAI.QU4", "STR.SP_SHELLQU4")
+    with pytest.warns(parmesh.MeshAlarm, match="structural elements SP_SHELLQU4; .*VISU_SP='NON'"):
+        parmesh.convert(path, tmp_path / "c.med")

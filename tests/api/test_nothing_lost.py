@@ -272,7 +272,7 @@ DAMAGES = {
     "copied": (lambda f: shutil.copy(f / "parts/1.med", f / "parts/2.med"), "2.med: holds part 1"),
     "whole mesh": (lambda f: shutil.copy(f / "in.med", f / "parts/1.med"), "1.med: no part of"),
     "cut short": (lambda f: os.truncate(f / "parts/1.med", 3000), "1.med: the file is cut short"),
-    "newer": (change("/PARMESH", lambda g: g.attrs.modify("version", 2)), "1.med: .*version 2"),
+    "newer": (change("/PARMESH", lambda g: g.attrs.modify("version", 9)), "1.med: .*version 9"),
     "record": (change("/PARMESH/split", put(0, ord("?"))), "1.med: .*damaged"),
     "node id": (change("NOE/GLB", put(0, 99)), "1.med: the global ids or owners"),
     "cell owner": (change("/PARMESH/owners/HEXA8", put(-1, 3)), "1.med: the global ids or owners"),

@@ -45,8 +45,9 @@ def test_read_transfer_and_write(path, shared_tmp, on_root, comm, options):
     assert list(rows[0].values()) == list(rows[1].values())
 
 
-@pytest.mark.parametrize("parts", [2, 30])
-def test_convert_split_and_merge(path, shared_tmp, on_root, parts):
+def test_convert_split_and_merge(path, shared_tmp, on_root, comm):
+    # Parts too small to have every rule, several parts on each rank, and fewer parts than ranks.
+    parts = {1: 30, 2: 5}.get(comm.size, 2)
     parmesh.split(path, shared_tmp / "parts", parts=parts, ghost_layers=0)
     parmesh.merge(shared_tmp / "parts", shared_tmp / "merged.med")
     parmesh.convert(path, shared_tmp / "converted.med")

@@ -5,6 +5,8 @@
 source "$(dirname "$0")/../scripts/common.sh"
 
 export LOGS LANES=2
+# Every MPI test runs on 1 to 4 ranks. Each of its cases runs on 1 rank and on one other count.
+export PYTEST_ADDOPTS="--spread-cases ${PYTEST_ADDOPTS:-}"
 LOGS=$(mktemp -d)
 trap 'rm -rf "$LOGS"' EXIT
 

@@ -5,6 +5,8 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.."
 export PIP_DISABLE_PIP_VERSION_CHECK=1 OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 # With more ranks than cores, a rank that waits must not spin.
 export MPIR_CVAR_CH4_PROGRESS_THROTTLE=1 MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT=8
+# Without cached bytecode, every rank of every job would compile parmesh and the tests anew.
+unset PYTHONDONTWRITEBYTECODE
 TEST_SECONDS=${PARMESH_TEST_SECONDS:-900}
 
 say() { printf '== %s\n' "$*"; }

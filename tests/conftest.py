@@ -27,6 +27,36 @@ settings.load_profile("seeded")
 _real_stderr = pytest.StashKey[int]()
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--spread-cases",
+        action="store_true",
+        help="on 2, 3 or 4 ranks, run every MPI test but only a third of its parametrized cases; "
+        "the three counts of ranks together run them all",
+    )
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--spread-cases"):
+        return
+    cases = {}
+    for item in items:
+        if item.get_closest_marker("mpi"):
+            cases.setdefault(item.nodeid.partition("[")[0], []).append(item)
+    if not cases or "not mpi" in config.getoption("markexpr"):
+        return
+    from mpi4py import MPI
+
+    ranks, dropped = MPI.COMM_WORLD.size, []
+    for each in cases.values() if 2 <= ranks <= 4 else ():
+        step = min(len(each), 3)
+        # The turn shifts, or a count of ranks might always get the same value of a parameter.
+        dropped += [item for at, item in enumerate(each) if (at + at // step - ranks) % step]
+    config.hook.pytest_deselected(items=dropped)
+    left_out = set(dropped)
+    items[:] = [item for item in items if item not in left_out]
+
+
 def pytest_configure(config):
     config.stash[_real_stderr] = os.dup(sys.stderr.fileno())
 

@@ -4,6 +4,9 @@ from dataclasses import dataclass, replace
 
 from parmesh.graph.refinement import Schedule
 
+# With more parts than this, the boundary is so long that each sweep costs much more.
+_MANY_PARTS = 128
+
 
 @dataclass(frozen=True)
 class Effort:
@@ -17,12 +20,10 @@ class Effort:
     coarsest: Schedule
     middle: Schedule
     finest: Schedule
-    # With more parts than this, the boundary is so long that each sweep costs much more.
-    many_parts: int
 
     def for_parts(self, parts: int) -> "Effort":
         """The effort with fewer sweeps for many parts, above all on the coarse levels."""
-        share = min(self.many_parts / parts, 1)
+        share = min(_MANY_PARTS / parts, 1)
 
         def shortened(schedule: Schedule, factor: float) -> Schedule:
             return replace(schedule, sweeps=round(schedule.sweeps * max(factor, 0.1)))
@@ -38,9 +39,9 @@ class Effort:
 
 EFFORTS = {
     "normal": Effort(
-        8, 512, 1, Schedule(40, 0.28, 0.08), Schedule(16, 0.25, 0.08), Schedule(80, 0.7, 0.2), 128
+        8, 512, 1, Schedule(40, 0.28, 0.08), Schedule(16, 0.25, 0.08), Schedule(80, 0.7, 0.2)
     ),
     "high": Effort(
-        24, 1536, 3, Schedule(300, 0.35, 0.08), Schedule(200, 0.3, 0.08), Schedule(800, 0.75, 0.2), 128
+        24, 1536, 3, Schedule(300, 0.35, 0.08), Schedule(200, 0.3, 0.08), Schedule(800, 0.75, 0.2)
     ),
 }

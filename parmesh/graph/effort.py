@@ -21,6 +21,10 @@ class Effort:
     middle: Schedule
     finest: Schedule
 
+    def for_grids(self) -> "Effort":
+        """The effort for a regular grid, whose slanting cuts only the coarse levels can flatten."""
+        return replace(self, middle=Schedule(max(self.middle.sweeps, 48), 0.4, 0.15))
+
     def for_parts(self, parts: int) -> "Effort":
         """The effort with fewer sweeps for many parts, above all on the coarse levels."""
         share = min(_MANY_PARTS / parts, 1)

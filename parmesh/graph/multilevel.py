@@ -56,8 +56,8 @@ def partition_graph(
         graph: its vertex weights are not negative, and not all zero.
         parts: how many parts to make.
         effort: a key of `EFFORTS`.
-        grow: coarsen a large graph by grown clusters first. That is faster, but leaves the cuts of
-            a regular grid less flat.
+        grow: the graph is no regular grid. A large one is then coarsened by grown clusters first,
+            and its coarse levels are refined for less long. That would leave a grid's cuts rough.
         together: clusters, connected or not, each of which must lie in one part.
         origin: where the vertices are now, if few of them should move.
     """
@@ -65,7 +65,8 @@ def partition_graph(
     if together is not None:
         levels.append(Contraction(graph, together, connected=False))
         free, origin = levels[0].coarse, origin and origin.contracted(levels[0])
-    hierarchy, chosen = Hierarchy(free, []), EFFORTS[effort].for_parts(parts)
+    hierarchy, chosen = Hierarchy(free, []), EFFORTS[effort]
+    chosen = (chosen if grow else chosen.for_grids()).for_parts(parts)
     coarsen(hierarchy, parts, max(COARSEST, COARSEST_PER_PART * parts), grow=grow)
     state = _uncoarsen(hierarchy, parts, _limit(free, parts), chosen, origin)
     rebalance(state)

@@ -13,6 +13,9 @@ from parmesh.parallel.exchange import gather
 
 # No interface changes sides once no part owns more than this over the mean.
 _EVEN = 1.03
+# The other side of an interface may need more remote values. So none changes unless some part owns
+# more than the first of these over the mean, and the largest count falls by the second of the mean.
+_UNEVEN, _WORTHWHILE = 1.06, 0.02
 # Of the parts around one node, only the first so many may own it.
 _CANDIDATES = 6
 _ROUNDS, _STEPS = 3, 40
@@ -49,8 +52,9 @@ def choose_owners(comm: Communicator, nodes: Array, users: Array, loads: Array) 
         owners = parts - 1 - owners % parts
         totals = comm.sum(loads + np.bincount(owners, minlength=parts)).astype(float)
         if totals.max() < least:
-            least, best = totals.max(), owners
-        if turn == _ROUNDS or not _even_out(totals, ends, sizes, flipped):
+            least, best = totals.max() - _WORTHWHILE * totals.mean() * (not turn), owners
+        even = not turn and totals.max() <= _UNEVEN * totals.mean()
+        if even or turn == _ROUNDS or not _even_out(totals, ends, sizes, flipped):
             break
     return _leave_none_empty(comm, *pairs, best.astype(np.int32), loads)
 

@@ -16,13 +16,13 @@ from parmesh.api.stages import (
     read_file,
     read_parts,
     run_checks,
+    with_layout,
 )
 from parmesh.arrays import join
 from parmesh.errors.arguments import PathLike
 from parmesh.mesh.mesh import Mesh, StoredParts, replicate
 from parmesh.parallel.communicator import Communicator
 from parmesh.parallel.library import MPI
-from parmesh.partition.local_order import arranged
 
 
 @documented
@@ -87,7 +87,7 @@ def _from_parts(comm: Communicator, settings: Settings) -> Mesh:
         # code_aster's own parts have ghosts by no rule of ours.
         same_rule = options.ghosts in (None, stored.split and shape.ghosts)
         if stored.matches_ranks(options.ghost_layers) and same_rule and not steering:
-            mesh = arranged(stored.mesh(), layout.ghosts, layout.order)
+            mesh = with_layout(stored.mesh(), layout)
             stored.recall_checks(mesh, options.flatness if options.check else None)
         else:
             slab, owners = stored.slab()
@@ -98,7 +98,7 @@ def _from_parts(comm: Communicator, settings: Settings) -> Mesh:
             elif comm.size == 1:
                 cell_parts = join([np.zeros(0, np.int32), *owners.values()])
                 if not steering:
-                    mesh = arranged(replicate(comm, slab), layout.ghosts, layout.order)
+                    mesh = with_layout(replicate(comm, slab), layout)
                     if stored.count == 1:
                         mesh.partition = replace(mesh.partition, pieces=shape.pieces)
             del owners

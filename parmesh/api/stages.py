@@ -13,7 +13,6 @@ from parmesh.formats.reading import open_fields, read_slab
 from parmesh.mesh.mesh import Layout, Mesh, replicate
 from parmesh.mesh.slab import Slab
 from parmesh.parallel.communicator import Communicator
-from parmesh.partition.local_order import arranged
 from parmesh.partition.steering import Steering
 
 if TYPE_CHECKING:
@@ -72,7 +71,16 @@ def make_mesh(comm: Communicator, slab_of_rank: Callable[[], Slab], options: Opt
         )
     slab = slab_of_rank()
     with comm.stages("distribute"):
-        return arranged(replicate(comm, slab), layout.ghosts, layout.order)
+        return with_layout(replicate(comm, slab), layout)
+
+
+def with_layout(mesh: Mesh, layout: Layout) -> Mesh:
+    """A new mesh, which is used up, with the layout's rule for ghosts and its order. Collective."""
+    if (layout.ghosts, layout.order) == (mesh.partition.ghosts, mesh.partition.order):
+        return mesh
+    from parmesh.partition.local_order import arranged
+
+    return arranged(mesh, layout.ghosts, layout.order)
 
 
 def partition_and_distribute(

@@ -5,8 +5,6 @@
 source "$(dirname "$0")/../scripts/common.sh"
 
 export LOGS LANES=2
-# Every MPI test runs on 1 to 4 ranks. Each of its cases runs on 1 rank and on one other count.
-export PYTEST_ADDOPTS="--spread-cases ${PYTEST_ADDOPTS:-}"
 LOGS=$(mktemp -d)
 trap 'rm -rf "$LOGS"' EXIT
 
@@ -36,9 +34,11 @@ status=0
 # Nothing may run from .venv while it is being filled. The quick start finds it empty.
 in_lanes "ci/openmpi.sh build" "scripts/quickstart.sh && scripts/test.sh --set-up" \
     "ci/install.sh" || status=1
-# The longest first.
-in_lanes "scripts/test.sh plain" "scripts/test.sh 4" "ci/openmpi.sh 3" "scripts/test.sh 3" \
-    "ci/code_aster.sh" "scripts/test.sh 2" "scripts/test.sh 1" "ci/oldest.sh" \
+# The longest first. Each MPI test runs on 1 rank, and most on just one of 2, 3 and 4 ranks.
+spread='PYTEST_ADDOPTS="--spread-cases ${PYTEST_ADDOPTS:-}"'
+in_lanes "$spread scripts/test.sh 4" "scripts/test.sh plain" "$spread scripts/test.sh 3" \
+    "$spread ci/openmpi.sh 3" "scripts/test.sh 1" "$spread scripts/test.sh 2" \
+    "ci/code_aster.sh" "ci/oldest.sh" \
     "scripts/test_slurm.sh" "ci/lint.sh" || status=1
 # Alone, on all cores: it has an MPICH before version 5, where a rank that waits spins.
 LANES=1 in_lanes "ci/mpich.sh" || status=1

@@ -13,6 +13,7 @@ from hypothesis import HealthCheck, settings
 import support.running  # noqa: F401  (records the environment before MPI starts)
 
 SECONDS_PER_TEST = 300
+ALWAYS_RUN = ("tests/parallel/", "tests/formats/hdf5/", "tests/partition/test_ghosts.py")
 
 settings.register_profile(
     "seeded",
@@ -31,30 +32,25 @@ def pytest_addoption(parser):
     parser.addoption(
         "--spread-cases",
         action="store_true",
-        help="on 2, 3 or 4 ranks, run every MPI test but only a third of its parametrized cases; "
-        "the three counts of ranks together run them all",
+        help="on 2, 3 or 4 ranks, run a third of the MPI tests, so that the three counts together "
+        "run them all; those of the layers that call MPI always run",
     )
 
 
 def pytest_collection_modifyitems(config, items):
     if not config.getoption("--spread-cases"):
         return
-    cases = {}
-    for item in items:
-        if item.get_closest_marker("mpi"):
-            cases.setdefault(item.nodeid.partition("[")[0], []).append(item)
-    if not cases or "not mpi" in config.getoption("markexpr"):
-        return
     from mpi4py import MPI
 
-    ranks, dropped = MPI.COMM_WORLD.size, []
-    for each in cases.values() if 2 <= ranks <= 4 else ():
-        step = min(len(each), 3)
+    ranks, turn, kept, dropped = MPI.COMM_WORLD.size, 0, [], []
+    for item in items:
+        spread = item.get_closest_marker("mpi") and not item.nodeid.startswith(ALWAYS_RUN)
+        turn += bool(spread)
         # The turn shifts, or a count of ranks might always get the same value of a parameter.
-        dropped += [item for at, item in enumerate(each) if (at + at // step - ranks) % step]
+        skipped = spread and 2 <= ranks <= 4 and (turn + turn // 3 - ranks) % 3
+        (dropped if skipped else kept).append(item)
     config.hook.pytest_deselected(items=dropped)
-    left_out = set(dropped)
-    items[:] = [item for item in items if item not in left_out]
+    items[:] = kept
 
 
 def pytest_configure(config):

@@ -13,6 +13,7 @@ from parmesh.parallel.ranges import Ranges
 from parmesh.partition.distribute import distribute
 from parmesh.partition.partitioner import partition
 from parmesh.partition.steering import Steering
+from support.graphs import pieces_of
 from support.models import box
 
 pytestmark = pytest.mark.mpi
@@ -66,7 +67,8 @@ def test_cut_hosts_and_ghosts(communicator, comm, as_if_large, share_of_poly, gh
     pairs = np.array(pairs) + skin
     assert shape.edge_cut == np.count_nonzero(owners[pairs[:, 0]] != owners[pairs[:, 1]])
     # A stepped plane cuts 35 edges, and a cut by chance about 260.
-    assert shape.edge_cut <= 50 * (comm.size - 1) and shape.pieces == comm.size
+    assert shape.edge_cut <= 50 * (comm.size - 1)
+    assert shape.pieces == pieces_of(pairs - skin, owners[skin:])
     for at, loop in enumerate(every[:skin]):
         (host,) = (row for row, each in enumerate(facets) if frozenset(loop) in each)
         assert owners[at] == owners[skin + host]
